@@ -1,0 +1,1 @@
+"""Scenarios, safety formats, objectives, and the way from posterior to factor."""

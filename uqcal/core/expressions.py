@@ -1,0 +1,275 @@
+"""Arithmetic on named arrays, checked against a whitelist and never passed to `eval`.
+
+Conditions are 1.0 or 0.0, and NaN where a missing value leaves them undecided. A blank cell can
+therefore never pass for "false".
+"""
+
+import ast
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from uqcal.core import limits, tokens
+from uqcal.core.arrays import Array, Columns
+from uqcal.core.errors import InputError, suggest
+
+_Node = Callable[[Columns], Any]
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUS")
+
+
+def _number(value: Any) -> Any:
+    if _is_text(value):
+        raise InputError("it does arithmetic on text. Text can only be compared with == or !=.")
+    return value
+
+
+def _missing(value: Any) -> Any:
+    if _is_text(value):
+        return np.vectorize(lambda cell: not isinstance(cell, str), otypes=[bool])(value)
+    return np.isnan(value)
+
+
+def _where(condition: Any, value: Any, otherwise: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, value, otherwise))
+
+
+def _both(a: Any, b: Any) -> Any:
+    return np.where((a == 0) | (b == 0), 0.0, np.where(np.isnan(a) | np.isnan(b), np.nan, 1.0))
+
+
+def _negate(a: Any) -> Any:
+    return _where(a, 0.0, 1.0)
+
+
+def _either(a: Any, b: Any) -> Any:
+    return _negate(_both(_negate(a), _negate(b)))
+
+
+def _compare(test: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    if _is_text(a) != _is_text(b):
+        raise InputError("it compares text with a number.")
+    if _is_text(a) and test not in (operator.eq, operator.ne):
+        raise InputError("text can only be compared with == or !=.")
+    return np.where(_missing(a) | _missing(b), np.nan, test(a, b))
+
+
+# Each function with its least and greatest number of arguments.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    "min": (lambda *values: reduce(np.minimum, values), 2, 1000),
+    "max": (lambda *values: reduce(np.maximum, values), 2, 1000),
+    "where": (_where, 3, 3),
+    "missing": (lambda value: 1.0 * _missing(value), 1, 1),
+    "atan2": (np.arctan2, 2, 2),
+    "ln": (np.log, 1, 1),
+    "cot": (lambda angle: 1 / np.tan(angle), 1, 1),
+    **{
+        name: (getattr(np, name), 1, 1)
+        for name in (
+            *("abs", "sqrt", "cbrt", "exp", "log", "log10", "radians", "degrees"),
+            *("sin", "cos", "tan", "asin", "acos", "atan", "arcsin", "arccos", "arctan"),
+            *("sinh", "cosh", "tanh"),
+        )
+    },
+}
+_BINARY = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
+_UNARY: dict[type, Callable[[Any], Any]] = {
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Not: _negate,
+}
+_COMPARISONS = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+class _Compiler:
+    """Turns a syntax tree into nested functions, and notes the names that it meets."""
+
+    def __init__(self, text: str, calls: tuple[str, ...]) -> None:
+        tree, self.spelling = tokens.parse(text)
+        self.calls = calls
+        self.names: dict[str, None] = {}
+        self.keywords: dict[str, None] = {}
+        self.depth = 0
+        self.run = self.visit(tree)
+
+    def visit(self, node: ast.expr) -> _Node:
+        self.depth += 1
+        if self.depth > limits.EXPRESSION_DEPTH:
+            raise tokens.too_deep()
+        compiled = self._compile(node)
+        self.depth -= 1
+        return compiled
+
+    def _compile(self, node: ast.expr) -> _Node:
+        match node:
+            case ast.Constant(value=value):
+                return lambda _: value
+            case ast.Name(id=placeholder):
+                return self._name(self.spelling[placeholder])
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+                if isinstance(op, ast.Pow):
+                    self._check_power(right)
+                return self._apply(_BINARY[type(op)], [left, right])
+            case ast.UnaryOp(op=sign, operand=operand):
+                return self._apply(_UNARY[type(sign)], [operand])
+            case ast.BoolOp(op=word, values=values):
+                join = _both if isinstance(word, ast.And) else _either
+                return self._apply(lambda *terms: reduce(join, terms), values)
+            case ast.Compare():
+                return self._comparison(node)
+            case ast.Call(func=ast.Name(id=placeholder)):
+                return self._call(self.spelling[placeholder], node)
+            case ast.Call():
+                raise InputError("a * is missing before a bracket.")
+            case ast.Tuple():
+                raise InputError("it has a stray comma. Write decimals with a point.")
+        raise InputError(
+            "only arithmetic, comparisons and functions are allowed. Group with round brackets, "
+            "and put a column name that has brackets in backticks."
+        )
+
+    def _name(self, name: str) -> _Node:
+        if name == "pi":
+            return lambda _: np.pi
+        self.names[name] = None
+        return operator.itemgetter(name)
+
+    def _check_power(self, exponent: ast.expr) -> None:
+        if any(isinstance(part, ast.Name) for part in ast.walk(exponent)):
+            return
+        with np.errstate(all="ignore"):
+            value = _number(self.visit(exponent)({}))
+        if not abs(value) <= limits.POWER:
+            raise InputError(f"it has a power of {value:g}, beyond the limit of {limits.POWER:,}.")
+
+    def _apply(self, function: Callable[..., Any], arguments: list[ast.expr]) -> _Node:
+        parts = [self.visit(argument) for argument in arguments]
+        return lambda values: function(*[_number(part(values)) for part in parts])
+
+    def _comparison(self, node: ast.Compare) -> _Node:
+        if isinstance(node.ops[0], ast.In | ast.NotIn):
+            return self._membership(node)
+        if any(type(op) not in _COMPARISONS for op in node.ops):
+            raise InputError("`in` cannot be chained with another comparison.")
+        tests = [_COMPARISONS[type(op)] for op in node.ops]
+        parts = [self.visit(part) for part in (node.left, *node.comparators)]
+
+        def run(values: Columns) -> Any:
+            pairs = zip(tests, pairwise(part(values) for part in parts), strict=True)
+            return reduce(_both, (_compare(test, a, b) for test, (a, b) in pairs))
+
+        return run
+
+    def _membership(self, node: ast.Compare) -> _Node:
+        options = node.comparators[0]
+        if len(node.ops) > 1 or not isinstance(options, ast.List | ast.Tuple) or not options.elts:
+            raise InputError("`in` takes a list, as in mode in ['S', 'SY'].")
+        left, parts = self.visit(node.left), [self.visit(option) for option in options.elts]
+        negated = isinstance(node.ops[0], ast.NotIn)
+
+        def run(values: Columns) -> Any:
+            value = left(values)
+            found = reduce(_either, (_compare(operator.eq, value, p(values)) for p in parts))
+            return _negate(found) if negated else found
+
+        return run
+
+    def _call(self, name: str, node: ast.Call) -> _Node:
+        if name in self.calls:
+            if node.args or any(keyword.arg is None for keyword in node.keywords):
+                raise InputError(f"{name}() takes keywords only, as in {name}(f_c=f_c / 1.5).")
+            given = {self.spelling[str(k.arg)]: self.visit(k.value) for k in node.keywords}
+            if len(given) < len(node.keywords):
+                raise InputError(f"{name}() has the same keyword twice.")
+            self.keywords.update(dict.fromkeys(given))
+            return lambda values: values[f"{name}()"](**{k: v(values) for k, v in given.items()})
+        if name not in FUNCTIONS:
+            hint = suggest(name, [*self.calls, *FUNCTIONS])
+            raise InputError(f'"{name}" is not a function (a product needs *). {hint}')
+        function, least, most = FUNCTIONS[name]
+        if node.keywords or not least <= len(node.args) <= most:
+            count = f"{least} or more" if most > least else f"exactly {least}"
+            raise InputError(f"{name}() takes {count} argument(s), without keywords.")
+        if name == "missing":
+            part = self.visit(node.args[0])
+            return lambda values: function(part(values))
+        return self._apply(function, node.args)
+
+
+_compiled = lru_cache(maxsize=512)(_Compiler)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A checked expression. `calls` names extra keyword-only functions, such as `R`."""
+
+    text: str
+    calls: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            _compiled(self.text, self.calls)
+        except InputError as error:
+            raise self._error(str(error)) from None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables, in order of first appearance."""
+        return tuple(_compiled(self.text, self.calls).names)
+
+    @property
+    def keywords(self) -> tuple[str, ...]:
+        """The keywords given to the extra functions."""
+        return tuple(_compiled(self.text, self.calls).keywords)
+
+    def require(self, known: Iterable[str], key: str = "") -> None:
+        """Refuse a name that is not `known`. `key` says where the expression stands."""
+        known = list(known)
+        for name in self.names:
+            if name not in known:
+                error = self._error(f'"{name}" is not defined. {suggest(name, known)}')
+                raise InputError(f"{key}: {error}") if key else error
+
+    def __call__(
+        self, values: Columns, calls: Mapping[str, Callable[..., Any]] | None = None
+    ) -> Array:
+        """Evaluate with broadcasting. Text is an object array, with None for a missing cell."""
+        compiled = _compiled(self.text, self.calls)
+        if any(name not in values for name in compiled.names):
+            self.require(values)
+        scope: dict[str, Any] = {name: _operand(values[name]) for name in compiled.names}
+        scope.update({f"{name}()": function for name, function in (calls or {}).items()})
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(_number(compiled.run(scope)), dtype=float)
+        except InputError as error:
+            raise self._error(str(error)) from None
+
+    def _error(self, cause: str) -> InputError:
+        shown = self.text if len(self.text) <= 120 else self.text[:117] + "..."
+        return InputError(f'In the expression "{shown}", {cause}')
+
+
+def _operand(value: Any) -> Array:
+    array = np.asarray(value)
+    return array if array.dtype.kind in "fOUS" else array.astype(float)

@@ -1,0 +1,129 @@
+"""The posterior of a model uncertainty, as inference hands it to calibration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from uqcal.core.arrays import Array, Columns
+from uqcal.core.expressions import Expression
+from uqcal.core.marginals import log_moments
+
+Likelihood = Literal["lognormal", "normal", "student"]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """N points of the parameter space. J is 1, unless sub-models were inferred jointly.
+
+    With z and z' standard normal and t Student's, a member of a new series has
+
+        lognormal   ln theta = mu + tau z' + sigma z
+        normal         theta = mu + tau z' + sigma z
+        student     ln theta = mu + tau z' + sigma t(nu)
+    """
+
+    mu: Array  # (N, J)
+    sigma: Array  # (N, J)
+    tau: Array | None = None  # (N,), the scatter between series
+    nu: Array | None = None  # (N,)
+    bias_slopes: Array | None = None  # (N, K), added to mu for each unit of a bias term
+    scatter_slopes: Array | None = None  # (N, L), added to ln sigma likewise
+    correlation: Array | None = None  # (N,), between the z of two sub-models
+
+    def __len__(self) -> int:
+        return len(self.mu)
+
+    def arrays(self) -> dict[str, Array]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in named.items() if array is not None}
+
+    def map(self, function: Callable[[Array], Array]) -> "Parameters":
+        return Parameters(**{name: function(array) for name, array in self.arrays().items()})
+
+    def take(self, index: Any) -> "Parameters":
+        return self.map(lambda array: array[np.atleast_1d(index)])
+
+    def mean(self) -> "Parameters":
+        return self.map(lambda array: array.mean(axis=0, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Term:
+    """A covariate of a trend: (expression - centre) / scale, in the names of the model's inputs."""
+
+    expression: str
+    centre: float = 0.0
+    scale: float = 1.0
+
+    def __call__(self, columns: Columns) -> Array:
+        return (Expression(self.expression)(columns) - self.centre) / self.scale
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Equally weighted `draws`, and a weighted rule that also reaches the far tails.
+
+    With few tests the mean failure probability comes from values of sigma that no draw reaches.
+    `tail` and `weights` (which sum to 1) integrate over the posterior density instead.
+    A known uncertainty has a single draw. `where` limits the posterior to some design scenarios.
+    """
+
+    draws: Parameters
+    tail: Parameters
+    weights: Array
+    names: tuple[str, ...] = ("theta",)
+    likelihood: Likelihood = "lognormal"
+    bias_terms: tuple[Term, ...] = ()
+    scatter_terms: tuple[Term, ...] = ()
+    where: str | None = None
+
+    @property
+    def known(self) -> bool:
+        return len(self.draws) == 1
+
+    def location_and_scale(self, points: Parameters, columns: Columns) -> tuple[Array, Array]:
+        """mu and sigma with their trends, each (N, M, J). M is 1 where there is no trend."""
+        mu, sigma = points.mu[:, None, :], points.sigma[:, None, :]
+        if points.bias_slopes is not None:
+            mu = mu + _trend(points.bias_slopes, self.bias_terms, columns)
+        if points.scatter_slopes is not None:
+            sigma = sigma * np.exp(_trend(points.scatter_slopes, self.scatter_terms, columns))
+        mu, sigma = np.broadcast_arrays(mu, sigma)
+        return mu, sigma
+
+
+def _trend(slopes: Array, terms: tuple[Term, ...], columns: Columns) -> Array:
+    covariates = np.array(np.broadcast_arrays(*(np.atleast_1d(term(columns)) for term in terms)))
+    return (slopes @ covariates)[:, :, None]
+
+
+def known(
+    mean: Any,
+    cov: Any,
+    names: tuple[str, ...] = ("theta",),
+    likelihood: Likelihood = "lognormal",
+    correlation: float | None = None,
+) -> Posterior:
+    """An uncertainty taken as known: one mean and CoV for each of `names`."""
+    mean, cov = np.atleast_2d(mean).astype(float), np.atleast_2d(cov).astype(float)
+    mu, sigma = (mean, mean * cov) if likelihood == "normal" else log_moments(mean, cov)
+    point = Parameters(
+        mu, sigma, correlation=None if correlation is None else np.array([correlation])
+    )
+    return Posterior(point, point, np.ones(1), names, likelihood)
+
+
+def conjugate_rule(centre: float, scale: float, n: float, dof: float) -> tuple[Parameters, Array]:
+    """A tail rule for sigma^2 = dof scale^2 / chi2(dof) and mu ~ Normal(centre, sigma^2 / n).
+
+    The trapezoid rule in the normal scores of both converges geometrically.
+    """
+    score, shift = np.meshgrid(np.linspace(-5, 8, 131), np.linspace(-7, 7, 29), indexing="ij")
+    chi2 = 2 * special.gammaincinv(dof / 2, special.ndtr(-score.ravel()))
+    sigma = scale * np.sqrt(dof / chi2)
+    mu = centre + sigma / np.sqrt(n) * shift.ravel()
+    weights = np.exp(-(score**2 + shift**2) / 2).ravel()
+    return Parameters(mu[:, None], sigma[:, None]), weights / weights.sum()

@@ -1,0 +1,1 @@
+"""Resistance models: arrays in, arrays out."""
