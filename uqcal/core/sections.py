@@ -1,0 +1,45 @@
+"""Findings as plain data, which the terminal, the report and results.json all show alike."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: lists for arrays, and None for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return value
+
+
+def table(
+    caption: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    plot: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """`plot` asks for a chart: {"x": column, "y": [columns]}.
+
+    It may add "band": [lower column, upper column], "by": a column with one line for each of its
+    values, and "points": true for markers without lines.
+    """
+    return plain({"caption": caption, "columns": list(columns), "rows": list(rows), "plot": plot})
+
+
+def section(
+    title: str,
+    text: Sequence[str] = (),
+    tables: Sequence[Mapping[str, Any]] = (),
+    warnings: Sequence[str] = (),
+    **values: Any,
+) -> dict[str, Any]:
+    """Paragraphs and tables for people. `values` are named figures for programs."""
+    content = {"title": title, "text": list(text), "tables": tables, "warnings": list(warnings)}
+    return plain({**content, "values": values})

@@ -1,0 +1,49 @@
+"""What is known of a model's uncertainty, however it was stated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from uqcal.core.arrays import Columns
+from uqcal.core.posterior import Posterior
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """The posterior of a model uncertainty.
+
+    `summary` is the "uncertainty" table of results.json, and `groups` the content of posterior.nc.
+    There is one posterior, or one for each subset. `acts_on` names the model inputs through which
+    the uncertainty acts; without any it multiplies the resistance. `sections` are further findings
+    for the terminal and the report. `tested` has the range of each input over the tests.
+    """
+
+    summary: Mapping[str, Any]
+    posteriors: tuple[Posterior, ...] = field(repr=False)
+    acts_on: tuple[str, ...] = ()
+    groups: Mapping[str, "xarray.Dataset"] = field(default_factory=dict, repr=False)
+    data: tuple[Mapping[str, Any], ...] = ()
+    sections: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    tested: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    warnings: tuple[str, ...] = ()
+
+
+class Prepared(Protocol):
+    """An uncertainty whose input has been read and checked in full, with nothing sampled yet."""
+
+    @property
+    def acts_on(self) -> tuple[str, ...]: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def describe(self) -> list[str]:
+        """What would be inferred and from what, in sentences."""
+
+    def require(self, members: Columns) -> None:
+        """Refuse design members that lack a column which a trend or a subset needs."""
+
+    def infer(self, seed: int) -> Inference: ...
