@@ -1,0 +1,87 @@
+"""Limit states as OpenTURNS sees them, with its global state kept out of the way."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from uqcal.core.arrays import Array
+
+LimitState = Callable[[Array], Array]
+"""Standard normal points of shape (n, d) in, n values out. Failure is a value of 0 or less."""
+
+# OpenTURNS has one random generator and one log for the process, and Dask workers have threads.
+_lock = threading.RLock()
+
+
+class Guard:
+    """Carries an exception round OpenTURNS, which would print it and raise one of its own."""
+
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+
+    def call(self, function: Callable[[Any], Any], argument: Any, otherwise: Any) -> Any:
+        if self.error is None:
+            try:
+                return function(argument)
+            except BaseException as error:
+                self.error = error
+        return otherwise
+
+    def run(self, algorithm: Any) -> bool:
+        """Whether the algorithm came to its end."""
+        try:
+            with quiet():
+                algorithm.run()
+        except (RuntimeError, TypeError, ValueError):
+            return False
+        finally:
+            if self.error is not None:
+                raise self.error from self.error.__cause__
+        return True
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    with _lock:
+        flags = ot.Log.Flags()
+        ot.Log.Show(ot.Log.NONE)
+        try:
+            yield
+        finally:
+            ot.Log.Show(flags)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the generator for a block, and leave a user's own stream as it was."""
+    with _lock:
+        state = ot.RandomGenerator.GetState()
+        ot.RandomGenerator.SetSeed(int(np.random.SeedSequence(int(seed)).generate_state(1)[0]))
+        try:
+            yield
+        finally:
+            ot.RandomGenerator.SetState(state)
+
+
+def failure(function: Any) -> Any:
+    """The event that an OpenTURNS function of standard normals is 0 or less."""
+    normals = ot.RandomVector(ot.Normal(function.getInputDimension()))
+    return ot.ThresholdEvent(ot.CompositeRandomVector(function, normals), ot.LessOrEqual(), 0.0)
+
+
+def simulate(g: LimitState, d: int, build: Callable[[Any], Any], seed: int) -> Any:
+    """Run the algorithm that `build` makes of the failure event. None if it breaks down."""
+    guard = Guard()
+
+    def values(sample: Any) -> Array:
+        u = np.array(sample)
+        return np.asarray(guard.call(g, u, np.zeros(len(u))), dtype=float).reshape(-1, 1)
+
+    with seeded(seed):
+        algorithm = build(failure(ot.PythonFunction(d, 1, func_sample=values)))
+        algorithm.setStopCallback(lambda: guard.error is not None)
+        return algorithm if guard.run(algorithm) else None
