@@ -1,0 +1,70 @@
+"""Where a rising function crosses zero, for whole arrays at once.
+
+FORM calls a model on a dozen points at a time and differentiates it, so the root must be exact to
+rounding and the cost of a step small. SciPy's elementwise solvers spend most of such a call on
+book-keeping.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+
+_TOLERANCE = 1e-13
+_RANGE = 100.0
+_SECANT_STEPS = 12
+_BELOW = np.log([0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9])
+
+Excess = Callable[[Array], Array]
+
+
+def crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
+    """The positive x at which `excess`, a logarithm of a ratio, turns from negative to positive.
+
+    A jump across zero counts. The answer is `most` if the excess is still negative there, and NaN
+    if there is no crossing. Where the excess is NaN, the crossing is looked for at smaller x.
+    """
+    with np.errstate(all="ignore"):
+        start = np.minimum(start, most)
+        top = np.log(most / start)
+        f = excess(start)
+        x = np.zeros(np.broadcast_shapes(np.shape(f), np.shape(start)))
+        low, high, at_high = x - np.inf, x + np.inf, x
+        slope: Any = 1.5
+        for step in range(150):
+            under = f <= 0
+            low, high = np.where(under, x, low), np.where(under, high, x)
+            at_high = np.where(under, at_high, f)
+            met = (np.abs(f) < _TOLERANCE) | (low >= top)
+            settled = met | (high - low < _TOLERANCE) | (np.abs(x) > _RANGE)
+            if settled.all():
+                break
+            reach = 2.0 * 1.5 ** min(step, 8)
+            new = x - f / slope
+            usable = (new > low) & (new < high) & (np.abs(new - x) < reach)
+            if step > _SECANT_STEPS and step % 2:
+                usable = usable & False
+            if not usable.all():
+                middle = np.minimum(np.maximum((low + high) / 2, x - reach), x + reach)
+                new = np.where(usable, new, middle)
+            new = np.where(settled, x, np.minimum(new, top))
+            following = excess(start * np.exp(new))
+            slope = (following - f) / (new - x)
+            x, f = new, following
+        jump = (high - low < _TOLERANCE) & ~np.isnan(at_high)
+        return np.where(low >= top, most, np.where(met | jump, start * np.exp(x), np.nan))
+
+
+def first_crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
+    """As `crossing`, for an excess that may fall again: smaller x are searched for another."""
+    root = crossing(excess, start, most)
+    for _ in range(5):
+        with np.errstate(all="ignore"):
+            trials = np.multiply.outer(np.exp(_BELOW), root)
+            earlier = np.where(excess(trials) > 1e-9, trials, np.inf).min(axis=0)
+        if np.isinf(earlier).all():
+            return root
+        root = np.where(np.isinf(earlier), root, crossing(excess, np.minimum(earlier, root), most))
+    return np.where(np.isinf(earlier), root, np.nan)
