@@ -1,0 +1,189 @@
+import csv
+import itertools
+import json
+import os
+import pickle
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from uqcal.core.errors import InputError
+from uqcal.report import files, folder, scenario_file
+
+
+def contents(path):
+    return {entry.name: entry.is_file() and entry.read_bytes() for entry in path.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def written(made_up, tmp_path_factory):
+    path = tmp_path_factory.mktemp("written") / "new" / "out"
+    files.save(made_up(), path)
+    return path
+
+
+@pytest.fixture
+def out(written, tmp_path):
+    return shutil.copytree(written, tmp_path / "out")
+
+
+def test_a_result_comes_back_as_it_was_saved(made_up, hostile, tmp_path):
+    result = made_up(text=hostile)
+    files.save(result, tmp_path)
+    loaded = files.load(tmp_path)
+    assert sorted(contents(tmp_path)) == sorted(files.NAMES)
+    assert loaded.document == result.document
+    pd.testing.assert_frame_equal(loaded.scenarios, result.scenarios, check_exact=True)
+    for name, group in result.groups.items():
+        xr.testing.assert_equal(loaded.groups[name], group)
+    assert loaded.groups["tests"].censored.dtype == bool
+    assert pickle.loads(pickle.dumps(loaded)).factors == result.factors
+
+
+def test_equal_results_give_equal_files(made_up, written, tmp_path):
+    files.save(made_up(), tmp_path)
+    assert contents(tmp_path) == contents(written)
+
+
+def test_json_is_strict(made_up, tmp_path):
+    result = made_up()
+    result.document["sections"]["extra"]["values"] = {"a": np.nan, "b": np.array([np.inf, 1.0])}
+    files.save(result, tmp_path)
+    document = json.loads((tmp_path / "results.json").read_text(), parse_constant=pytest.fail)
+    assert document["sections"]["extra"]["values"] == {"a": None, "b": [None, 1.0]}
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_arviz_opens_the_posterior(made_up, tmp_path, known):
+    import arviz
+
+    result = made_up()
+    files.save(replace(result, groups={}) if known else result, tmp_path)
+    mean = arviz.from_netcdf(tmp_path / "posterior.nc").posterior["mean"]
+    assert mean.dims == ("chain", "draw")
+    assert float(mean.mean()) == pytest.approx(result.uncertainty["theta"]["mean"]["mean"])
+
+
+TEXT = st.text(st.sampled_from(list("=+-@'\", ;\t\r\n07aé\u4e2d")), max_size=6)
+
+
+@given(TEXT, st.lists(st.tuples(TEXT, st.floats()), min_size=1, max_size=5))
+def test_text_stays_text_and_numbers_keep_every_digit(header, rows):
+    frame = pd.DataFrame(rows, columns=[f"{header}x", "number"])
+    content, kinds = scenario_file.encode(frame)
+    pd.testing.assert_frame_equal(scenario_file.decode(content, kinds), frame, check_exact=True)
+    cells = [row[0] for row in csv.reader(content.decode("utf-8-sig").splitlines(keepends=True))]
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells)
+
+
+def test_other_files_in_the_folder_are_left_alone(made_up, out):
+    (out / "notes.txt").write_text("mine")
+    files.save(made_up(text="second"), out)
+    assert (out / "notes.txt").read_text() == "mine"
+    assert files.load(out).document["title"] == "second"
+
+
+@pytest.mark.parametrize("name", files.NAMES)
+@pytest.mark.parametrize("beside_results", [False, True])
+def test_a_file_that_uqcal_did_not_write_is_never_replaced(made_up, out, name, beside_results):
+    path = out if beside_results else out.parent
+    (path / name).write_text('{"format": 1}')
+    before = contents(path)
+    with pytest.raises(InputError, match=f"{name} exists, and uqcal did not write it"):
+        files.save(made_up(), path)
+    assert contents(path) == before
+
+
+@pytest.mark.parametrize("name", ["scenarios.csv", "report.html"])
+def test_edits_to_a_result_file_are_not_lost(out, name):
+    (out / name).write_bytes((out / name).read_bytes().replace(b"snow", b"my note"))
+    with pytest.raises(InputError, match="changed since"):
+        files.check_destination(out)
+
+
+def test_windows_line_endings_are_no_edit(out):
+    for name in ("results.json", "scenarios.csv", "report.html"):
+        (out / name).write_bytes(
+            b"\xef\xbb\xbf" + (out / name).read_bytes().replace(b"\n", b"\r\n")
+        )
+    files.check_destination(out)
+    assert files.load(out).scenarios.d.max() == 750
+
+
+@pytest.mark.parametrize("tail", ["results.json", "results.json/deeper", "a\0b", "x" * 300])
+def test_an_impossible_destination_is_refused(out, tail):
+    with pytest.raises(InputError, match="Cannot write results"):
+        files.check_destination(out / tail)
+
+
+def test_a_failure_or_a_kill_at_any_step_leaves_one_whole_result(out, monkeypatch, tmp_path):
+    """Each rename fails in turn. A copy of the folder at that moment is what a kill leaves."""
+    before, rename = contents(out), os.replace
+    new = {name: name.encode() for name in files.NAMES}
+    for fatal in range(8):
+        count = itertools.count()
+
+        def failing(source, target, count=count, fatal=fatal):
+            if next(count) == fatal:
+                shutil.copytree(out, tmp_path / f"killed{fatal}")
+                raise KeyboardInterrupt
+            rename(source, target)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(os, "replace", failing)
+            folder.replace_together(out, new)
+        assert contents(out) == before
+        killed = tmp_path / f"killed{fatal}"
+        assert files.load(killed).factors["gamma_R"]["predictive"] == 1.52
+        assert {name: (killed / name).read_bytes() for name in files.NAMES} == before
+    folder.replace_together(out, new)
+    assert contents(out) == new
+
+
+def test_a_full_disk_leaves_nothing_behind(made_up, out, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    before = contents(out), contents(out.parent)
+    monkeypatch.setattr(os, "fsync", full)
+    for path in (out, out.with_name("fresh")):
+        with pytest.raises(OSError, match=r"No space left on device\. Earlier results are kept"):
+            files.save(made_up(text="second"), path)
+    assert (contents(out), contents(out.parent)) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("results.json", lambda raw: raw.replace(b'"format": 1', b'"format": 2'), "upgrade uqcal"),
+        ("results.json", lambda raw: raw[:200], "not valid JSON"),
+        ("results.json", lambda raw: raw.replace(b"1.52", b"NaN"), "not valid JSON"),
+        ("results.json", lambda raw: b"[1]", "no result of uqcal"),
+        ("results.json", lambda raw: raw.replace(b'"factors"', b'"other"'), '"factors" is missing'),
+        ("scenarios.csv", lambda raw: raw.replace(b",", b";"), "saved by another program"),
+        ("posterior.nc", lambda raw: pickle.dumps(raw), "not the file that was written"),
+        ("posterior.nc", lambda raw: raw[:-500], "is damaged"),
+    ],
+)
+def test_damaged_results_are_refused_with_the_cause(out, name, change, message):
+    (out / name).write_bytes(change((out / name).read_bytes()))
+    with pytest.raises(InputError, match=message):
+        files.load(out)
+
+
+def test_files_of_two_runs_are_not_mixed(made_up, out, tmp_path):
+    files.save(made_up(text="second"), tmp_path / "other")
+    shutil.copy(tmp_path / "other" / "posterior.nc", out)
+    with pytest.raises(InputError, match="another run"):
+        files.load(out)
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"There is no .*nowhere"):
+        files.load(tmp_path / "nowhere")
