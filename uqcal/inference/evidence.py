@@ -1,0 +1,151 @@
+"""Everything that a posterior depends on: the tests, the likelihood and the prior."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
+from uqcal.core.marginals import log_moments
+from uqcal.core.posterior import Likelihood
+from uqcal.inference.priors import Belief
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """n tests on the scale of the likelihood: ln theta, or theta itself for the normal one.
+
+    Each value stands for `count` tests, so that two values can carry a published summary.
+    """
+
+    values: Array  # (n,)
+    noise: Array  # (n,), the variance of each test's measurement error
+    censored: Array  # (n,), true where the value is a lower bound
+    bias: Array  # (n, K), standardised covariates
+    scatter: Array  # (n, L)
+    series: Array | None = None  # (n,), numbered from 0 without gaps
+    likelihood: Likelihood = "lognormal"
+    belief: Belief | None = None
+    count: float = 1.0
+
+    @classmethod
+    def of(cls, values: Any, **given: Any) -> "Evidence":
+        """Whatever is not given is absent: no error, no censoring and no trend."""
+        n = len(values)
+        absent: dict[str, Any] = {
+            "noise": np.zeros(n),
+            "censored": np.zeros(n, dtype=bool),
+            "bias": np.zeros((n, 0)),
+            "scatter": np.zeros((n, 0)),
+        }
+        return cls(np.asarray(values, dtype=float), **{**absent, **given})
+
+    @classmethod
+    def of_summary(
+        cls, n: float, centre: float, spread: float, noise: float = 0.0, **given: Any
+    ) -> "Evidence":
+        """`spread` is the standard deviation with divisor n."""
+        values = [centre - spread, centre + spread]
+        return cls.of(values, count=n / 2, noise=np.full(2, noise), **given)
+
+    @property
+    def n(self) -> int:
+        return round(len(self.values) * self.count)
+
+    @property
+    def groups(self) -> int:
+        return 0 if self.series is None else int(self.series.max()) + 1
+
+    @property
+    def student(self) -> bool:
+        return self.likelihood == "student"
+
+    @property
+    def gaussian(self) -> bool:
+        return not self.student and not self.censored.any()
+
+    @property
+    def prior(self) -> Belief:
+        return self.belief or Belief(offset=float(self.noise.mean()))
+
+    @property
+    def exchangeable(self) -> bool:
+        """Whether the mean and the standard deviation say all there is to say of the tests."""
+        structured = self.groups or self.bias.size or self.scatter.size or np.ptp(self.noise)
+        return self.gaussian and not structured
+
+    @property
+    def design(self) -> Array:
+        return np.column_stack([np.ones(len(self.values)), self.bias])
+
+    def condensed(self) -> "Evidence":
+        """The same likelihood from two values where that is possible, whatever the size."""
+        if not self.exchangeable:
+            return self
+        centre, spread = self.values.mean(), self.values.std()
+        kept = {"likelihood": self.likelihood, "belief": self.belief}
+        return Evidence.of_summary(self.n, centre, spread, self.noise[0], **kept)
+
+    def exact(self) -> "Evidence":
+        """The same tests, taken as free of measurement error."""
+        return replace(self, noise=np.zeros_like(self.noise))
+
+
+def location_and_scale(mean: float, cov: float, likelihood: Likelihood) -> tuple[float, float]:
+    """The mean and standard deviation, on the scale of the likelihood, of a mean and a CoV."""
+    return (mean, mean * cov) if likelihood == "normal" else log_moments(mean, cov)
+
+
+def require_proper(evidence: Evidence, key: str) -> None:
+    """Refuse tests from which no posterior follows. A sampler would return numbers anyway."""
+    exact = ~evidence.censored
+    values, design = evidence.values[exact], evidence.design[exact]
+    slopes = evidence.bias.shape[1] + evidence.scatter.shape[1]
+    have = len(values) * evidence.count
+    need = max(1 + slopes, 2 - evidence.prior.dof + slopes)
+    if have < need - 1e-6:
+        raise InputError(
+            f"{key}: {have:g} uncensored test(s) are too few. At least {np.ceil(need - 1e-6):g} "
+            "are needed. Add tests, or state what is known already as a `prior`."
+        )
+    for name, columns in (("bias", evidence.bias), ("scatter", evidence.scatter)):
+        matrix = np.column_stack([design[:, 0], columns[exact]])
+        if np.linalg.matrix_rank(matrix, rtol=1e-6) < matrix.shape[1]:
+            raise InputError(
+                f"{key}.trend.{name}: over the uncensored tests, one term is constant or follows "
+                "from the others. Leave it out."
+            )
+    if not evidence.prior.squares and _fits_exactly(design, values):
+        raise InputError(
+            f"{key}: observed / predicted has no scatter, so there is nothing to infer. "
+            "Check that `observed` and the prediction are not the same column."
+        )
+    if evidence.student and np.unique(values, return_counts=True)[1].max() > max(1, have / 2):
+        raise InputError(
+            f"{key}.likelihood: over half of the tests have the same observed / predicted, onto "
+            'which "student" would collapse. Drop the duplicates, or choose "lognormal".'
+        )
+    if evidence.series is not None:
+        _require_series(evidence.series[exact], design, values, key)
+
+
+def _require_series(series: Array, design: Array, values: Array, key: str) -> None:
+    _, series, sizes = np.unique(series, return_inverse=True, return_counts=True)
+    if len(sizes) < 3:
+        raise InputError(
+            f"{key}.series: the uncensored tests come from {len(sizes)} series. The scatter "
+            "between series needs at least 3. Leave out `series`."
+        )
+    within = np.column_stack(
+        [x - (np.bincount(series, x) / sizes)[series] for x in (values, *design.T)]
+    )
+    if _fits_exactly(within[:, 1:], within[:, 0]):
+        raise InputError(
+            f"{key}.series: no series has tests that differ, so the scatter within and between "
+            "series cannot be told apart. Name the laboratory or author, not the specimen."
+        )
+
+
+def _fits_exactly(design: Array, values: Array) -> bool:
+    return bool(np.abs(values - design @ np.linalg.lstsq(design, values)[0]).max() < 1e-9)

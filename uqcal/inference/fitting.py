@@ -1,0 +1,82 @@
+"""From evidence to a posterior: draws by NUTS, and the tail rule as a check on them."""
+
+from dataclasses import dataclass
+from functools import cache as once
+from typing import Any
+
+import numpy as np
+
+from uqcal.core import cache
+from uqcal.core.arrays import Array
+from uqcal.core.posterior import Parameters
+from uqcal.inference.coordinates import Coordinates
+from uqcal.inference.density import Point
+from uqcal.inference.evidence import Evidence
+from uqcal.inference.sampling import Chains, Sampler, sample
+from uqcal.inference.tails import Rule, integrate
+
+TAIL_ERROR = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    chains: Chains
+    draws: Parameters
+    tail: Parameters
+    weights: Array
+    tail_error: float
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        return {**self.chains.diagnostics, "tail_error": self.tail_error}
+
+    @property
+    def warnings(self) -> list[str]:
+        found = self.chains.warnings
+        if self.tail_error > TAIL_ERROR:
+            found.append(
+                "The far tail of the posterior is integrated only to within about "
+                f"{self.tail_error:.0%}, so the predictive factor is rough. "
+                "Use fewer trend terms, or add tests or a prior."
+            )
+        gap = self._gap()
+        if gap > 0.05 + 5 / np.sqrt(max(self.chains.effective_draws, 1)):
+            found.append(
+                f"The sampler and the integral of the posterior differ by {gap:.2f} standard "
+                "deviations. The posterior may have several peaks: look for outlying tests."
+            )
+        return found
+
+    def _gap(self) -> float:
+        integrated, gaps = self.tail.arrays(), []
+        for name, draws in self.draws.arrays().items():
+            for level in (0.25, 0.5, 0.75):
+                below = self.weights @ (integrated[name] < np.quantile(draws, level, axis=0))
+                gaps.append(np.abs(below - level).max() / np.sqrt(level * (1 - level)))
+        return float(max(gaps))
+
+
+def fit(evidence: Evidence, seed: int, sampler: Sampler | None = None) -> Fit:
+    """Within `cache.reusing`, evidence seen before is neither sampled nor integrated again."""
+    evidence = evidence.condensed()
+
+    @once
+    def rule() -> Rule:
+        return integrate(evidence, seed)
+
+    def tail() -> dict[str, Array]:
+        made = rule()
+        return {**made.points.arrays(), "weights": made.weights, "error": np.array(made.error)}
+
+    def model() -> Any:
+        from uqcal.inference.graph import build
+
+        return build(evidence, rule())
+
+    stored = cache.cached("tails", [evidence, seed], tail)
+    weights, error = stored.pop("weights"), float(stored.pop("error"))
+    coordinates = Coordinates.of(evidence)
+    names = list(coordinates.point(np.zeros(coordinates.size))[0].named())
+    chains = sample(model, names, seed, sampler, content=evidence)
+    draws = Point(**{name: chains.flat(name).T for name in names}).parameters()
+    return Fit(chains, draws, Parameters(**stored), weights, error)

@@ -1,0 +1,197 @@
+"""NUTS and its diagnostics. What differs between PyMC 5 and 6 stays in this module."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from uqcal.core import cache, progress
+from uqcal.core.arrays import Array
+from uqcal.core.errors import ComputationError
+from uqcal.core.spec import Probability, Spec
+
+if TYPE_CHECKING:
+    import pymc
+    import xarray
+
+R_HAT = 1.01
+EFFECTIVE_DRAWS = 400
+_STATISTICS = ("diverging", "energy", "lp", "step_size", "tree_depth", "acceptance_rate")
+
+
+class Sampler(Spec):
+    """`draws` and `tune` count the steps of each chain."""
+
+    draws: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    tune: Annotated[int, Field(ge=20, le=100_000)] = 500
+    chains: Annotated[int, Field(ge=2, le=32)] = 4
+    target_accept: Probability = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Arrays of shape (chain, draw, ...), with the worst R-hat and effective size among them."""
+
+    draws: Mapping[str, Array]
+    statistics: Mapping[str, Array]
+    r_hat: float
+    effective_draws: float
+
+    def flat(self, name: str) -> Array:
+        array = self.draws[name]
+        return array.reshape(-1, *array.shape[2:])
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        return {
+            "r_hat": self.r_hat,
+            "effective_draws": self.effective_draws,
+            "divergences": int(self.statistics["diverging"].sum()),
+            "draws": self.statistics["diverging"].size,
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        return complaints(self.r_hat, self.effective_draws, self.diagnostics["divergences"])
+
+
+def complaints(r_hat: float, effective_draws: float, divergences: int) -> list[str]:
+    found = []
+    if not r_hat <= R_HAT:
+        found.append(
+            f"The sampler's chains disagree (R-hat {r_hat:.3f}, above {R_HAT}). "
+            "Raise sampler.tune and sampler.draws."
+        )
+    if not effective_draws >= EFFECTIVE_DRAWS:
+        found.append(
+            f"The sampler gave only {effective_draws:.0f} effective draws, fewer than "
+            f"{EFFECTIVE_DRAWS}. Raise sampler.draws."
+        )
+    if divergences:
+        found.append(
+            f"The sampler had {divergences} divergences, so it may have missed part of the "
+            "posterior. Raise sampler.target_accept towards 1."
+        )
+    return found
+
+
+def sample(
+    build: Callable[[], "pymc.Model"],
+    names: Sequence[str],
+    seed: int,
+    sampler: Sampler | None = None,
+    content: Any = None,
+) -> Chains:
+    """Draws of the variables `names` of the model that `build` returns.
+
+    `content` is all the data that the model depends on. With it the chains are reused from the
+    cache, and then neither `build` is called nor PyMC imported.
+    """
+    settings = sampler or Sampler()
+
+    def compute() -> dict[str, Array]:
+        progress.report("Compiling the sampler")
+        with _quiet():
+            return _nuts(build(), names, seed, settings)
+
+    key = [content, list(names), seed, settings]
+    arrays = compute() if content is None else cache.cached("chains", key, compute)
+    statistics = {name: arrays[f"sampler.{name}"] for name in _STATISTICS}
+    return Chains({name: arrays[name] for name in names}, statistics, *arrays["worst"].tolist())
+
+
+def _nuts(model: "pymc.Model", names: Sequence[str], seed: int, settings: Sampler) -> dict:
+    import pymc as pm
+
+    total, steps = settings.chains * (settings.tune + settings.draws), count(1)
+
+    def advance(**_: Any) -> None:
+        if (done := next(steps)) % 100 == 0:
+            progress.report("Sampling the posterior", done, total)
+
+    try:
+        trace = pm.sample(
+            **settings.model_dump(),
+            model=model,
+            var_names=[*names, *(rv.name for rv in model.free_RVs if rv.name not in names)],
+            nuts_sampler="pymc",
+            random_seed=seed,
+            cores=1,
+            callback=advance,
+            progressbar=False,
+            compute_convergence_checks=False,
+            return_inferencedata=False,
+        )
+    except pm.exceptions.SamplingError as error:
+        raise ComputationError(f"The sampler could not start: {error}") from error
+    # PyMC takes Ctrl-C as a request for the draws so far.
+    if next(steps) <= total:
+        raise KeyboardInterrupt
+    arrays = {name: np.array(trace.get_values(name, combine=False)) for name in names}
+    arrays["worst"] = np.array(diagnose(arrays))
+    for name in _STATISTICS:
+        own = {"lp": "model_logp", "tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
+        values = trace.get_sampler_stats(own.get(name, name), combine=False)
+        arrays[f"sampler.{name}"] = np.array(values)
+    return arrays
+
+
+def diagnose(draws: Mapping[str, Array]) -> tuple[float, float]:
+    """The greatest R-hat, and the least effective size in the bulk or the tails."""
+    with _quiet():
+        import arviz as az
+
+        data = dataset(draws)
+        r_hat = az.rhat(data)
+        sizes = (az.ess(data, method="bulk"), az.ess(data, method="tail", prob=(0.05, 0.95)))
+    return (
+        float(np.max([r_hat[name].values.max() for name in draws])),
+        float(np.min([size[name].values.min() for size in sizes for name in draws])),
+    )
+
+
+def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
+    """Each test's PSIS-LOO log density and Pareto k, from an array (chain, draw, test)."""
+    with _quiet():
+        import arviz as az
+        import xarray as xr
+
+        groups = {
+            "posterior": dataset({"unused": log_likelihood[..., 0]}),
+            "log_likelihood": dataset({"test": log_likelihood}),
+        }
+        old = az.__version__.startswith("0.")
+        data = az.InferenceData(**groups) if old else xr.DataTree.from_dict(groups)
+        result = az.loo(data, pointwise=True, reff=1.0)
+    return np.asarray(result.loo_i if old else result.elpd_i), np.asarray(result.pareto_k)
+
+
+def dataset(draws: Mapping[str, Array]) -> "xarray.Dataset":
+    """Arrays of shape (chain, draw, ...) as a group in ArviZ's layout."""
+    import xarray as xr
+
+    variables = {
+        name: (("chain", "draw", *(f"{name}_dim_{i}" for i in range(array.ndim - 2))), array)
+        for name, array in draws.items()
+    }
+    chains, length = next(iter(draws.values())).shape[:2]
+    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(length)})
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The libraries' own notices would repeat the diagnostics, or be about their internals."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
