@@ -109,6 +109,9 @@ class _Compiler:
         self.calls = calls
         self.names: dict[str, None] = {}
         self.keywords: dict[str, None] = {}
+        self.numbers: set[str] = set()
+        self.texts: dict[str, tuple[str, ...]] = {}
+        self.untyped: set[ast.expr] = set()
         self.depth = 0
         self.run = self.visit(tree)
 
@@ -125,6 +128,8 @@ class _Compiler:
             case ast.Constant(value=value):
                 return lambda _: value
             case ast.Name(id=placeholder):
+                if node not in self.untyped:
+                    self.numbers.add(self.spelling[placeholder])
                 return self._name(self.spelling[placeholder])
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
                 if isinstance(op, ast.Pow):
@@ -172,6 +177,8 @@ class _Compiler:
         if any(type(op) not in _COMPARISONS for op in node.ops):
             raise InputError("`in` cannot be chained with another comparison.")
         tests = [_COMPARISONS[type(op)] for op in node.ops]
+        if all(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops):
+            self._equated([node.left, *node.comparators])
         parts = [self.visit(part) for part in (node.left, *node.comparators)]
 
         def run(values: Columns) -> Any:
@@ -180,10 +187,22 @@ class _Compiler:
 
         return run
 
+    def _equated(self, sides: list[ast.expr]) -> None:
+        """Note what an equality says of its names: they are text if it has text in it."""
+        names = [side for side in sides if isinstance(side, ast.Name)]
+        constants = [side.value for side in sides if isinstance(side, ast.Constant)]
+        texts = tuple(value for value in constants if isinstance(value, str))
+        if texts or len(names) == len(sides):
+            self.untyped.update(names)
+        for name in names if texts else ():
+            spelt = self.spelling[name.id]
+            self.texts[spelt] = self.texts.get(spelt, ()) + texts
+
     def _membership(self, node: ast.Compare) -> _Node:
         options = node.comparators[0]
         if len(node.ops) > 1 or not isinstance(options, ast.List | ast.Tuple) or not options.elts:
             raise InputError("`in` takes a list, as in mode in ['S', 'SY'].")
+        self._equated([node.left, *options.elts])
         left, parts = self.visit(node.left), [self.visit(option) for option in options.elts]
         negated = isinstance(node.ops[0], ast.NotIn)
 
@@ -211,6 +230,7 @@ class _Compiler:
             count = f"{least} or more" if most > least else f"exactly {least}"
             raise InputError(f"{name}() takes {count} argument(s), without keywords.")
         if name == "missing":
+            self.untyped.add(node.args[0])
             part = self.visit(node.args[0])
             return lambda values: function(part(values))
         return self._apply(function, node.args)
@@ -236,6 +256,16 @@ class Expression:
     def names(self) -> tuple[str, ...]:
         """The variables, in order of first appearance."""
         return tuple(_compiled(self.text, self.calls).names)
+
+    @property
+    def numbers(self) -> frozenset[str]:
+        """The variables that must be numbers."""
+        return frozenset(_compiled(self.text, self.calls).numbers)
+
+    @property
+    def texts(self) -> Mapping[str, tuple[str, ...]]:
+        """The variables that are compared with text, each with those texts."""
+        return _compiled(self.text, self.calls).texts
 
     @property
     def keywords(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from uqcal.core.errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<text>'[^'\n]*'|"[^"\n]*")
-      | `(?P<quoted>[^`]+)`
+      | `(?P<quoted>(?:[^`]|``)+)`
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
       | (?P<name>[^\W\d]\w*)
       | (?P<space>\s+)
@@ -74,7 +74,8 @@ def _rewrite(match: re.Match[str], placeholders: dict[str, str]) -> str:
     if kind == "text":
         return repr(token[1:-1])
     if kind == "quoted" or (kind == "name" and token not in _KEYWORDS):
-        return placeholders.setdefault(match.group(kind), f"v{len(placeholders)}")
+        name = match.group(kind).replace("``", "`")
+        return placeholders.setdefault(name, f"v{len(placeholders)}")
     # Python's own ^ binds more loosely than +, so it must change before parsing.
     return "**" if token == "^" else token.strip()
 

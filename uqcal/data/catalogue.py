@@ -1,0 +1,171 @@
+"""The named datasets: those that ship with uqcal, and those that their compilers publish."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from uqcal.core import cache
+from uqcal.core.errors import InputError, unknown
+
+PREFIX = "dataset:"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_GITHUB = "https://raw.githubusercontent.com"
+_UNSTATED = "None stated for the data, so it does not ship with uqcal"
+_TIMEOUT = 20
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A table of tests. One with a `url` is downloaded, and any other ships with uqcal."""
+
+    file: str
+    tests: str
+    compiler: str
+    source: str
+    units: str
+    licence: str
+    url: str = ""
+    sha256: str = ""
+
+
+DATASETS = {
+    Path(dataset.file).stem: dataset
+    for dataset in (
+        Dataset(
+            "punching_rotations_55.csv",
+            "55 slabs in punching, with loads, rotations and predictions",
+            "Yu (2023)",
+            "Table 3.4 of the thesis",
+            "kN, mrad",
+            "Figures from a published table, model-transcribed",
+        ),
+        Dataset(
+            "trc_beams_9.csv",
+            "9 textile-reinforced concrete beams",
+            "Yu (2023)",
+            "The thesis",
+            "In the headers",
+            "Figures from a published table, model-transcribed",
+        ),
+        Dataset(
+            "punching_336.xlsx",
+            "336 slabs in punching",
+            "Siburg (2014), RWTH Aachen",
+            "github.com/Parhamzn/EuroCode2-Enhanced-Punching-Shear-Formula",
+            "mm, MPa; V_test in MN, Lasteinleitung in m, rho_l in %, Esm in GPa",
+            _UNSTATED,
+            f"{_GITHUB}/Parhamzn/EuroCode2-Enhanced-Punching-Shear-Formula/"
+            "61f8c7fa9844561652ac934fe52b32b01e81d711/data/Daten_Siburg.xlsx",
+            "40a32bf41e6e4d79fc1457c99227c0a93e843354bdf0646ed9b16e3a2e3695ff",
+        ),
+        Dataset(
+            "shear_frp_728.xls",
+            "728 FRP-reinforced beams in shear",
+            "Liang et al.",
+            "doi:10.5281/zenodo.19503522",
+            "mm, MPa, kN; Ef in GPa, the reinforcement ratio in %",
+            _UNSTATED,
+            f"{_GITHUB}/hunter137/FRP-RC-Shear/"
+            "d5e7086e574947fab9895b40a7bddb558ff21252/data/testdata.xls",
+            "eea156179c65232dc5a7e1bd59e4327603632eed18560bacfa9478240e4b019d",
+        ),
+        Dataset(
+            "shear_deep_840.xlsx",
+            "840 deep beams in shear",
+            "Megahed (2024)",
+            "doi:10.1038/s41598-024-64386-w",
+            "mm, MPa, kN; reinforcement as ratios",
+            _UNSTATED,
+            f"{_GITHUB}/kmegahed/Deep-beam-ML-models/"
+            "a3bb23fb3f428b82c69376e4ad8d56e21b6b1e17/deep_beam2222.xlsx",
+            "d9e8be7d8ceb044076fccb476b297dd92e4c2e94193d455a5e9f6d6e873743ee",
+        ),
+    )
+}
+
+
+def _shipped() -> Path:
+    installed = Path(__file__).with_name("shipped")
+    return installed if installed.is_dir() else Path(__file__).parents[2] / "datasets"
+
+
+def _downloads() -> Path:
+    return cache.folder() / "datasets"
+
+
+def own() -> dict[str, list[Path]]:
+    """The tables in the folder that UQCAL_DATA names, by their names without the ending."""
+    found: dict[str, list[Path]] = {}
+    folder = os.path.expanduser(os.environ.get("UQCAL_DATA", ""))
+    if os.path.isdir(folder):
+        for path in sorted(Path(folder).glob("*")):
+            if path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "~$")):
+                found.setdefault(path.stem, []).append(path)
+    return found
+
+
+def at_hand(name: str) -> Path | None:
+    """The dataset's file, if it needs no download."""
+    dataset = DATASETS.get(name)
+    if dataset and not dataset.url:
+        return _shipped() / dataset.file
+    tables = own()
+    every = {path.name: path for paths in tables.values() for path in paths}
+    if exact := every.get(dataset.file if dataset else name):
+        return exact
+    if len(paths := tables.get(name, [])) > 1:
+        options = " or ".join(f'"{PREFIX}{path.name}"' for path in paths)
+        raise InputError(f'UQCAL_DATA holds more than one "{name}". Write {options}.')
+    if paths:
+        return paths[0]
+    if dataset and os.path.isfile(path := _downloads() / dataset.file):
+        return path if hashlib.sha256(path.read_bytes()).hexdigest() == dataset.sha256 else None
+    return None
+
+
+def locate(name: str) -> Path:
+    """Look in UQCAL_DATA, then in the cache, and then download."""
+    name = next((key for key, dataset in DATASETS.items() if dataset.file == name), name)
+    if path := at_hand(name):
+        return path
+    if name not in DATASETS:
+        error = unknown("dataset", name, {**DATASETS, **own()})
+        raise InputError(f"{error} A table of your own goes in the folder that UQCAL_DATA names.")
+    return _download(name, DATASETS[name])
+
+
+def altered(name: str, path: Path, sha256: str) -> list[str]:
+    """A warning if the file that stands for a published dataset is not the published one."""
+    dataset = DATASETS.get(Path(name.removeprefix(PREFIX).strip()).stem)
+    if name.startswith(PREFIX) and dataset and dataset.sha256 not in ("", sha256):
+        return [f"{path} differs from the published file of {name}: its checksum is another."]
+    return []
+
+
+def _download(name: str, dataset: Dataset) -> Path:
+    import pooch
+
+    from uqcal.core import progress
+
+    progress.report(f"Downloading {name}")
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("ERROR")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+        known = f"sha256:{dataset.sha256}"
+        return Path(
+            pooch.retrieve(dataset.url, known, dataset.file, _downloads(), downloader=downloader)
+        )
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        cause = f"the server answered {status}" if status else error.strerror or "no connection"
+    except ValueError:
+        cause = "what arrived fails its checksum"
+    finally:
+        logger.setLevel(level)
+    raise InputError(
+        f'Cannot download the dataset "{name}": {cause}. Fetch {dataset.url} yourself, and save it '
+        f"as {_downloads() / dataset.file}, or as {dataset.file} in the folder that UQCAL_DATA names."
+    )

@@ -1,0 +1,141 @@
+"""Text files: their encoding, their separator and their cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from uqcal.core import limits
+from uqcal.core.errors import InputError
+from uqcal.core.files import marked_encoding
+from uqcal.data.grid import Cell, Grid, check_size, trim
+from uqcal.data.numerals import is_number
+from uqcal.data.options import ReadOptions
+
+SPACE, ALIGNED, ONE_COLUMN = " ", "  ", "\n"
+_MARKS = ("\t", ";", "|", ",")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_WORDS = {
+    SPACE: re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)'),
+    ALIGNED: re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+(?: [^ \t]+)*)'),
+}
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_SAMPLE = 200_000
+
+
+def read(name: str, raw: bytes, options: ReadOptions) -> Grid:
+    text, warnings = _decode(name, raw, options.encoding)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").rstrip("\n")
+    if _BINARY.search(text):
+        raise InputError(
+            f"{name} is not a table that can be read: it holds binary data. "
+            "Save it as CSV, xlsx, ods or Parquet, or set read.encoding."
+        )
+    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[]|%PDF)", text[:1000]):
+        raise InputError(f"{name} holds HTML, XML, JSON or PDF. Save the table as CSV or xlsx.")
+    check_size(name, text.count("\n") + 1, 1)
+    separator = options.separator
+    if declared := _DECLARED.match(text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or _separator(text[:_SAMPLE])
+    _check_width(name, text, separator)
+    rows: list[list[Cell]] = []
+    try:
+        for row in _split(text, separator):
+            rows.append([*map(trim, row)])
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {len(rows) + 1}: a cell is longer than the limit of "
+            f"{csv.field_size_limit():,} characters. Look for a quotation mark that is not closed."
+        ) from None
+    check_size(name, len(rows), max(map(len, rows), default=0))
+    if '"' in text:
+        _check_quotes(name, rows, separator)
+    return Grid(name, rows, separator, warnings)
+
+
+def _decode(name: str, raw: bytes, given: str | None) -> tuple[str, list[str]]:
+    encoding = marked_encoding(raw) or given
+    try:
+        return raw.decode(encoding or "utf-8"), []
+    except UnicodeError:
+        if encoding:
+            raise InputError(
+                f"{name} is not valid {encoding} text. Set read.encoding, or save it as UTF-8."
+            ) from None
+    # Every code page writes digits alike, so a wrong guess can garble names but no number.
+    return raw.decode("cp1252", errors="replace"), [
+        f"{name} is not UTF-8, and was read as Western Windows text (cp1252). "
+        "If its names look wrong, set read.encoding."
+    ]
+
+
+def _split(text: str, separator: str) -> Iterator[list[str]]:
+    lines = io.StringIO(text)
+    if separator in _WORDS:
+        words = _WORDS[separator].findall
+        return ([inner or bare for inner, bare in words(line.rstrip("\n"))] for line in lines)
+    # One column is read with a separator that cannot occur, for the sake of its quotation marks.
+    delimiter = "\x01" if separator == ONE_COLUMN else separator
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _separator(sample: str) -> str:
+    """The separator that puts the most rows of numbers under a header of the same length."""
+    fits = {mark: _fit(sample, mark) for mark in (*_MARKS, SPACE, ALIGNED)}
+    if not any(fits[mark][0] for mark in _MARKS):
+        fits[ONE_COLUMN] = _fit(sample, ONE_COLUMN)
+    best = max(fits, key=fits.__getitem__)
+    return best if any(fits[best]) else max((ONE_COLUMN, *_MARKS), key=sample.strip().count)
+
+
+def _fit(sample: str, separator: str) -> tuple[int, int]:
+    headers: set[int] = set()
+    matched = numbers = 0
+    try:
+        rows = list(islice(_split(sample, separator), 300))
+    except csv.Error:
+        return 0, 0
+    for row in rows:
+        if len(row) < 2 and separator != ONE_COLUMN:
+            continue
+        cells = [trim(text) for text in row[: limits.COLUMNS]]
+        lengths = {len(cells), max((i + 1 for i, text in enumerate(cells) if text), default=0)}
+        count = sum(map(is_number, cells))
+        if count:
+            numbers += count
+            matched += bool(lengths & headers)
+        elif any(cells):
+            headers |= lengths | ({len(cells) - 1} if cells[0] == "#" else set())
+    return matched, numbers
+
+
+def _check_width(name: str, text: str, separator: str) -> None:
+    """Refuse too many cells before any of them is built."""
+    total = 0
+    for line in re.finditer(r"[^\n]+", text):
+        if separator in _WORDS:
+            count = len(line[0].split(None, limits.COLUMNS))
+        else:
+            count = text.count(separator, *line.span()) + 1
+        total += count
+        if count > limits.COLUMNS:
+            check_size(name, 1, count)
+        if total > limits.CELLS:
+            raise InputError(f"{name} has more cells than the limit of {limits.CELLS:,}.")
+
+
+def _check_quotes(name: str, rows: list[list[Cell]], separator: str) -> None:
+    """A stray quotation mark folds the rows after it into one cell, where they would vanish."""
+    for number, row in enumerate(rows, 1):
+        for value in row:
+            if isinstance(value, str) and "\n" in value:
+                pieces = re.split(f"[\n{re.escape(separator)}]", value)
+                numbers = sum(is_number(piece.strip()) for piece in pieces)
+                if numbers and value.count(separator) >= max(len(rows[number - 2]) - 1, 1):
+                    raise InputError(
+                        f"{name}, row {number}: a quotation mark is not closed, so the rows "
+                        "after it would be read as one cell. Close it or remove it."
+                    )

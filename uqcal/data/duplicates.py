@@ -1,0 +1,39 @@
+"""Tests that a database holds twice, often under two names."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+from uqcal.data.columns import Column
+
+_BOOKKEEPING = re.compile(r"#|n[or]\.?|id|ref(erence)?|year|jahr|index|row", re.IGNORECASE)
+
+
+def find(columns: Iterable[Column], kept: Array) -> list[tuple[int, int]]:
+    """Each repeat as (its position, the position of the row that it repeats) within `kept`."""
+    columns = list(columns)
+    measured = [column for column in columns if _is_measured(column)]
+    # With few numbers two tests can agree by chance, and then their names must agree too.
+    compared = measured if len(measured) >= 3 else columns
+    if len(compared) < 2:
+        return []
+    cells = (_contents(column)[kept].tolist() for column in compared)
+    seen: dict[tuple[object, ...], int] = {}
+    pairs = [(i, seen.setdefault(row, i)) for i, row in enumerate(zip(*cells, strict=True))]
+    return [(later, earlier) for later, earlier in pairs if later != earlier]
+
+
+def _contents(column: Column) -> Array:
+    if not column.numeric:
+        return column.labels
+    values = column.reading.values
+    return np.where(np.isnan(values), column.labels, values.astype(object))
+
+
+def _is_measured(column: Column) -> bool:
+    if not column.numeric or _BOOKKEEPING.fullmatch(column.header) or column.blank.all():
+        return False
+    values = column.reading.values
+    return not (values.size > 2 and np.all(np.diff(values) == 1))

@@ -1,0 +1,141 @@
+"""An expression on a table's columns, and errors that name the row, the column and the value."""
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError, suggest
+from uqcal.core.expressions import Expression
+from uqcal.data.columns import Column, fold
+from uqcal.data.grid import quoted, spelling
+from uqcal.data.reading import Source
+
+
+class Query:
+    """`values` has an entry for each kept row, and `blank` marks those that lack a cell."""
+
+    def __init__(
+        self, source: Source, kept: Array, text: str, key: str, remarks: dict[str, None]
+    ) -> None:
+        self.source, self.kept, self.text, self.key = source, kept, text, key
+        self.remarks = remarks
+        self.prefix = f"{key}: " if key else ""
+        expression = self._expression()
+        self.columns = {name: source.column(name, key) for name in expression.names}
+        self._check_distinct()
+        self.numeric: list[Column] = []
+        operands = {name: self._operand(name, expression)[kept] for name in self.columns}
+        try:
+            self.values = np.array(np.broadcast_to(expression(operands), kept.shape))
+        except InputError as error:
+            raise InputError(f"{self.prefix}{error}") from None
+        self.blank = np.zeros(len(kept), dtype=bool)
+        for column in self.columns.values():
+            self.blank |= column.blank[kept]
+
+    def _expression(self) -> Expression:
+        """A header such as a/d needs no backticks where it can mean nothing else."""
+        headers = set(map(fold, self.source.columns))
+        whole = fold(self.text) in headers
+        try:
+            expression = Expression(self.text)
+        except InputError as error:
+            if not whole:
+                raise InputError(f"{self.prefix}{error}") from None
+        else:
+            if not whole or all(fold(name) in headers for name in expression.names):
+                return expression
+        return Expression(f"`{self.text.strip().replace('`', '``')}`")
+
+    def _check_distinct(self) -> None:
+        names: dict[str, str] = {}
+        for name, column in self.columns.items():
+            if (other := names.setdefault(column.header, name)) != name:
+                raise InputError(
+                    f'{self.prefix}"{other}" and "{name}" would both be the column '
+                    f'"{column.header}" of {self.source.name}.'
+                )
+
+    def _operand(self, name: str, expression: Expression) -> Array:
+        column = self.columns[name]
+        if name in expression.texts:
+            return self._labels(column, expression.texts[name])
+        if not column.numeric and name not in expression.numbers:
+            return column.labels
+        self.numeric.append(column)
+        if column.reading.doubt:
+            self.remarks[
+                f'{self.source.name}, column "{column.header}": {column.reading.doubt}'
+            ] = None
+        return column.reading.values
+
+    def _labels(self, column: Column, wanted: tuple[str, ...]) -> Array:
+        """The column as text. A slip in a label would put its test on the wrong side unseen."""
+        labels = column.labels.copy()
+        for index in np.flatnonzero(column.blank):
+            # "NA" is a label where the expression asks for it.
+            if spelling(column.cells[index]) in wanted:
+                labels[index] = spelling(column.cells[index])
+        present = [label for label in dict.fromkeys(labels) if label is not None]
+        folded = {fold(text): text for text in wanted}
+        for label in present:
+            if label not in wanted and fold(label) in folded:
+                for position in np.flatnonzero(labels[self.kept] == label)[:1]:
+                    raise InputError(
+                        f"{self._cell(position, column)}: {quoted(label)} differs only in case or "
+                        f'spacing from "{folded[fold(label)]}" in {self.key or "the expression"}. '
+                        "Spell them alike, or name both in the expression."
+                    )
+        for text in wanted:
+            if text not in present:
+                self.remarks[
+                    f'{self.prefix}no cell of the column "{column.header}" in {self.source.name} '
+                    f'is "{text}". {suggest(text, present[:1000])}'
+                ] = None
+        return labels
+
+    def _row(self, position: int) -> str:
+        return f"{self.source.name}, row {self.source.rows[self.kept[position]]}"
+
+    def _cell(self, position: int, column: Column) -> str:
+        return f'{self._row(position)}, column "{column.header}"'
+
+    def _others(self, positions: Array) -> str:
+        numbers = [str(self.source.rows[self.kept[position]]) for position in positions[1:9]]
+        more = f" and {len(positions) - 9} more" if len(positions) > 9 else ""
+        return f" Likewise row {', '.join(numbers)}{more}." if numbers else ""
+
+    def refuse_unreadable(self, needed: Array) -> None:
+        for column in self.numeric:
+            faults = column.reading.faults
+            positions = np.flatnonzero(needed & np.isin(self.kept, list(faults)))
+            for position in positions[:1]:
+                fault = faults[self.kept[position]]
+                raise InputError(
+                    f"{self._cell(position, column)}: {fault}{self._others(positions)}"
+                )
+
+    def refuse_missing(self, mask: Array) -> None:
+        for column in self.columns.values():
+            positions = np.flatnonzero(mask & column.blank[self.kept])
+            for position in positions[:1]:
+                value = column.cells[self.kept[position]]
+                name = column.header if column.header.isidentifier() else f"`{column.header}`"
+                raise InputError(
+                    f"{self._cell(position, column)}: the value is missing"
+                    f"{f' ({quoted(value)})' if value != '' else ''}, and "
+                    f"{self.key or 'the study'} needs it. Fill it in, or drop such rows with "
+                    f'keep = "not missing({name})".{self._others(positions)}'
+                )
+
+    def refuse(self, mask: Array, demand: str) -> None:
+        positions = np.flatnonzero(mask)
+        for position in positions[:1]:
+            cells = "".join(
+                f', column "{column.header}": {quoted(column.cells[self.kept[position]])}'
+                for column in self.columns.values()
+            )
+            raise InputError(
+                f"{self._row(position)}{cells}. {self.key or 'The value'} = {quoted(self.text)} "
+                f"gives {self.values[position]:g}, {'which' if demand.startswith('is') else 'but'} "
+                f"{demand}. Correct it, or drop the row with `keep`.{self._others(positions)}"
+            )

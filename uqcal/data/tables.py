@@ -1,0 +1,219 @@
+"""A user's table: its columns by name, and an account of every row."""
+
+import warnings as python_warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
+from uqcal.data import asides, duplicates, reading
+from uqcal.data.columns import fold
+from uqcal.data.options import ReadOptions
+from uqcal.data.queries import Query
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """The rows of a source that are still in use. `len` counts them.
+
+    Read `warnings` last: a column can give rise to one when it is first used.
+    """
+
+    source: reading.Source
+    kept: Array
+    removed: Mapping[int, str] = field(default_factory=dict)
+    remarks: dict[str, None] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    def __repr__(self) -> str:
+        return f"Table({self.name}: {len(self)} rows of {', '.join(self.headers)})"
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def sha256(self) -> str:
+        return self.source.sha256
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return tuple(self.source.columns)
+
+    @cached_property
+    def rows(self) -> Array:
+        """The number of each row in its file, as a spreadsheet shows it."""
+        return np.array(self.source.rows)[self.kept]
+
+    @property
+    def dropped(self) -> list[dict[str, Any]]:
+        """Every row that is not in use, as {"row", "reason"}."""
+        reasons = {**self.source.dropped, **self.removed}
+        return [{"row": number, "reason": reasons[number]} for number in sorted(reasons)]
+
+    @cached_property
+    def duplicates(self) -> list[dict[str, int]]:
+        """Every row that repeats an earlier one, as {"row", "repeats"}."""
+        pairs = duplicates.find(self.source.columns.values(), self.kept)
+        return [{"row": int(self.rows[a]), "repeats": int(self.rows[b])} for a, b in pairs]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*self.source.warnings, *self.remarks]
+        groups: dict[str, list[int]] = {}
+        for entry in self.dropped:
+            reason = entry["reason"]
+            # What the user asked for, and what cannot be a test, is listed but needs no warning.
+            if not reason.startswith(_EXPECTED):
+                groups.setdefault(reason.partition(': "')[0], []).append(entry["row"])
+        for reason, numbers in groups.items():
+            found.append(f"{self.name}: dropped {_listing(numbers)}: {reason}.")
+        if self.duplicates:
+            pairs = [f"row {d['row']} repeats {d['repeats']}" for d in self.duplicates[:5]]
+            more = ", ..." * (len(self.duplicates) > 5)
+            found.append(
+                f"{self.name} has {len(self.duplicates)} duplicate row(s) ({', '.join(pairs)}"
+                f"{more}). All are kept, and a test entered twice counts twice."
+            )
+        return found
+
+    @property
+    def frame(self) -> "pd.DataFrame":
+        """Numbers where a whole column can be read as such, and text elsewhere."""
+        import pandas as pd
+
+        columns = {}
+        for header, column in self.source.columns.items():
+            whole = column.reading.faults.keys().isdisjoint(self.kept.tolist())
+            columns[header] = (column.reading.values if whole else column.labels)[self.kept]
+        return pd.DataFrame(columns)
+
+    def where(self, position: int) -> str:
+        return f"{self.name}, row {self.rows[position]}"
+
+    def evaluate(
+        self, expression: str, key: str = "", positive: bool = False, allow_missing: bool = False
+    ) -> Array:
+        """A finite number for each row. `key` says where in the study the expression stands.
+
+        With `allow_missing`, a row that lacks a needed cell gives NaN. An unreadable cell is
+        always an error.
+        """
+        query = Query(self.source, self.kept, expression, key, self.remarks)
+        query.refuse_unreadable(np.ones(len(self), dtype=bool))
+        lacking = np.isnan(query.values) & query.blank
+        if not allow_missing:
+            query.refuse_missing(lacking)
+        query.refuse(~np.isfinite(query.values) & ~lacking, "is not a finite number")
+        if positive:
+            query.refuse(query.values <= 0, "must be positive")
+        return query.values
+
+    def labels(self, column: str, key: str = "") -> Array:
+        """The text of each cell of a column. A blank one is an error."""
+        name = column if column in self.headers else column.strip().removeprefix("`")
+        name = name.removesuffix("`").replace("``", "`") if name != column else name
+        found = self.source.column(name, key)
+        for position in np.flatnonzero(found.blank[self.kept])[:1]:
+            raise InputError(
+                f'{self.where(position)}, column "{found.header}": the cell is blank, and '
+                f"{key or 'the study'} needs it. If a name stands only on the first row of its "
+                f'series, set read.fill = ["{found.header}"].'
+            )
+        labels = found.labels[self.kept]
+        spellings: dict[str, str] = {}
+        for label in dict.fromkeys(labels):
+            if (other := spellings.setdefault(fold(label), label)) != label:
+                self.remarks[
+                    f'{self.name}, column "{found.header}": "{other}" and "{label}" differ only in '
+                    "case or spacing, and count as two labels."
+                ] = None
+        return labels
+
+    def keep(self, expression: str, key: str = "keep") -> "Table":
+        """The rows that meet a condition. One that a blank cell leaves undecided is dropped."""
+        query = Query(self.source, self.kept, expression, key, self.remarks)
+        query.refuse_unreadable(query.values != 0)
+        undecided = np.isnan(query.values)
+        query.refuse(undecided & ~query.blank, "is not a number")
+        query.refuse(~undecided & ~np.isin(query.values, (0, 1)), "must be a condition, as d > 0")
+        if not np.any(query.values == 1):
+            raise InputError(f'{key}: no row of {self.name} meets "{expression}".')
+        table = self.drop(query.values == 0, f"excluded by {key}")
+        return table.drop(undecided[query.values != 0], f"a blank cell leaves {key} undecided")
+
+    def drop(self, mask: Array, reason: str) -> "Table":
+        """Without the rows where `mask` is true. They are listed with the `reason`."""
+        mask = np.asarray(mask, dtype=bool)
+        if not mask.any():
+            return self
+        if mask.all():
+            raise InputError(f"No row of {self.name} is left: {reason}.")
+        removed = {**self.removed, **dict.fromkeys(self.rows[mask].tolist(), reason)}
+        return replace(self, kept=self.kept[~mask], removed=removed)
+
+    def record(self) -> dict[str, Any]:
+        """What the results say of this table. `rows` counts those in use."""
+        return {
+            "name": self.name,
+            "sha256": self.sha256,
+            "rows": len(self),
+            "dropped": self.dropped,
+            "duplicates": self.duplicates,
+        }
+
+
+_EXPECTED = (
+    asides.EMPTY,
+    *("units", "the header again", "above the header"),
+    *("excluded by", "listed in read.skip", "outside read.range"),
+)
+
+
+def _listing(numbers: Sequence[int]) -> str:
+    if len(numbers) == 1:
+        return f"row {numbers[0]}"
+    return (
+        f"{len(numbers)} rows ({', '.join(map(str, numbers[:10]))}{', ...' * (len(numbers) > 10)})"
+    )
+
+
+def read_table(source: Any, base: Path | None = None, options: ReadOptions | None = None) -> Table:
+    """Read a path (relative to `base`), "dataset:NAME" or a DataFrame."""
+    found = reading.read(source, base, options or ReadOptions())
+    return Table(found, np.arange(len(found.rows)))
+
+
+def read_frame(source: Any, **options: Any) -> "pd.DataFrame":
+    """A file or "dataset:NAME" as a DataFrame, read as a study would read it.
+
+    The keywords are those of a study's `read` table: sheet, range, separator, decimal, encoding,
+    missing, fill and skip. The index is each row's number in the file, and `attrs` lists the
+    dropped rows. A column with a cell that is no number stays text, with a warning.
+    """
+    table = read_table(source, None, ReadOptions.parse(options))
+    notes = table.warnings
+    for header, column in table.source.columns.items():
+        if column.numeric:
+            for index, fault in sorted(column.reading.faults.items())[:1]:
+                message = f'{table.where(index)}, column "{header}": {fault}'
+                if " is ambiguous: " in fault:
+                    raise InputError(message)
+                notes.append(f"{message} The column is left as text.")
+            if column.reading.doubt:
+                notes.append(f'{table.name}, column "{header}": {column.reading.doubt}')
+    for note in notes:
+        python_warnings.warn(note, stacklevel=2)
+    frame = table.frame.set_axis(table.rows)
+    frame.attrs = table.record()
+    return frame
