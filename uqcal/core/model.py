@@ -11,6 +11,8 @@ from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import ComputationError, InputError
 from uqcal.core.expressions import Expression
 
+_MATH_DOMAIN = ("math domain error", "expected a nonnegative input", "expected a positive input")
+
 
 @dataclass(frozen=True)
 class Input:
@@ -80,14 +82,15 @@ class _UserFunction:
     """A user's function. It sees flat arrays, or single numbers if it cannot take arrays."""
 
     function: Callable[..., Any]
+    _verdict: list[bool] = field(default_factory=list, compare=False, repr=False)
 
     def __call__(self, values: Columns) -> Array:
         arrays = np.broadcast_arrays(*values.values())
-        flat = {name: array.flatten() for name, array in zip(values, arrays, strict=True)}
         try:
+            flat = {name: array.flatten() for name, array in zip(values, arrays, strict=True)}
             result = np.asarray(self.function(**flat), dtype=float)
             # One number for many points means a reduction, as in np.min([a, b]).
-            if result.size == arrays[0].size:
+            if result.size == arrays[0].size and (result.size < 2 or self._pointwise(values)):
                 return result.reshape(arrays[0].shape)
         except Exception:  # Scalar code fails on arrays in many ways; a real fault recurs below.
             pass
@@ -95,13 +98,28 @@ class _UserFunction:
         rows = [dict(zip(values, row, strict=True)) for row in zip(*columns, strict=True)]
         return np.reshape([self._one(row) for row in rows], arrays[0].shape)
 
+    def _pointwise(self, values: Columns) -> bool:
+        """Whether points leave one another alone. `np.min([a, b]) * c` mixes them without error."""
+        if not self._verdict:
+            scales = np.random.default_rng(0).uniform(0.9, 1.1, (len(values), 4))
+            probe = {k: np.ravel(values[k])[0] * s for k, s in zip(values, scales, strict=True)}
+            try:
+                together = np.ravel(self.function(**{k: x.copy() for k, x in probe.items()}))
+                apart = [self.function(**{k: x[[i]] for k, x in probe.items()}) for i in range(4)]
+                agree = np.allclose(together, np.ravel(apart), 1e-4, 0, equal_nan=True)
+            except Exception:  # The function refuses these points, which were not asked for.
+                agree = True
+            self._verdict.append(agree)
+        return self._verdict[0]
+
     def _one(self, row: dict[str, float]) -> float:
         try:
             value = self.function(**row)
             return np.nan if isinstance(value, complex) else float(value)
         except Exception as error:
             # Outside its domain, `math` raises where NumPy would give NaN.
-            if isinstance(error, ArithmeticError) or min(row.values()) <= 0:
+            domain = isinstance(error, ValueError) and str(error).startswith(_MATH_DOMAIN)
+            if domain or isinstance(error, ArithmeticError) or min(row.values()) <= 0:
                 return np.nan
             raise ComputationError(f"The model function failed at {row}: {error!r}") from error
 
@@ -115,7 +133,11 @@ def from_function(function: Callable[..., Any]) -> Model:
     """A model whose inputs are the function's named parameters."""
     name = getattr(function, "__name__", "function")
     inputs = {}
-    for key, parameter in inspect.signature(function).parameters.items():
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        parameters = inspect.Signature().parameters
+    for key, parameter in parameters.items():
         if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
             default = parameter.default
             if default is parameter.empty:

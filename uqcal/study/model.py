@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
 from uqcal.core.model import Model, from_formula, from_function
-from uqcal.core.spec import Formula, Quantity, Spec
+from uqcal.core.spec import Formula, Positive, Quantity, Spec
 from uqcal.models import catalogue, written
 
 _KINDS = ("name", "formula", "criterion", "python", "command")
@@ -20,6 +20,9 @@ _PARTS = ("criterion", "relation", "plateau")
 _COMPANIONS = {
     **dict.fromkeys(("relation", "plateau", "load", "strain"), ("criterion",)),
     "define": ("formula", "criterion"),
+    **dict.fromkeys(("timeout", "files"), ("python", "command")),
+    "costly": ("python",),
+    "inputs": ("command",),
 }
 _MODEL_NAME = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)+")
 
@@ -58,7 +61,11 @@ class ModelSettings(Spec):
     load: str = "load"
     strain: str = "strain"
     python: Annotated[Any, BeforeValidator(_code)] = None
-    command: Any = None
+    command: list[str] | None = None
+    inputs: list[str] = Field(default_factory=list)
+    files: list[str] = Field(default_factory=list)
+    timeout: Positive | None = None
+    costly: bool = False
     strengths: list[str] | None = None
     unit: str | None = None
 
@@ -81,6 +88,9 @@ class ModelSettings(Spec):
                 raise ValueError(f"{key} goes with {' or '.join(owners)}, not with {kinds[0]}.")
         if self.criterion is not None and self.relation is None:
             raise ValueError("a criterion needs its load-strain relation. Give relation.")
+        outside = self.timeout or self.files or self.costly
+        if outside and kinds[0] == "python" and not isinstance(self.python, str):
+            raise ValueError('timeout, files and costly need python = "FILE.py:FUNCTION".')
         return self
 
 
@@ -105,10 +115,13 @@ def _model(settings: ModelSettings, base: Path, trust: bool) -> Model:
             return written.one_part(settings.formula, settings.define)
         return from_formula(settings.formula)
     if settings.python is not None:
-        return _python(settings.python, "model.python", base, trust)
+        options = settings.model_dump(include={"timeout", "files", "costly"})
+        return _python(settings.python, base, trust, **options)
     if settings.command is not None:
-        _require_trust("model.command", "an outside program", trust)
-        raise InputError("model.command is not available.")
+        from uqcal.models.external import command_model
+
+        options = settings.model_dump(include={"inputs", "timeout", "files"})
+        return command_model(settings.command, base, trust, **options)
     parts: dict[str, Expression | Model] = {}
     for key in _PARTS:
         part = getattr(settings, key)
@@ -116,23 +129,16 @@ def _model(settings: ModelSettings, base: Path, trust: bool) -> Model:
             parts[key] = Expression(part)
         elif part is not None:
             code = part["python"] if isinstance(part, Mapping) else part
-            parts[key] = _python(code, f"model.{key}", base, trust)
+            parts[key] = _python(code, base, trust)
     return written.two_parts(parts, settings.load, settings.strain, settings.define)
 
 
-def _python(code: Any, key: str, base: Path, trust: bool) -> Model:
+def _python(code: Any, base: Path, trust: bool, **options: Any) -> Model:
     if not isinstance(code, str):
         return code if isinstance(code, Model) else from_function(code)
-    _require_trust(key, f'the Python code "{code}"', trust)
-    raise InputError("model.python is not available.")
+    from uqcal.models.external import python_model
 
-
-def _require_trust(key: str, what: str, trust: bool) -> None:
-    if not trust:
-        raise InputError(
-            f"{key}: this study runs {what}, which can do anything that you can. Read it first, "
-            "then pass --trust (trust=True in Python)."
-        )
+    return python_model(code, base, trust, **options)
 
 
 def as_model(model: str | Mapping[str, Any] | Callable[..., Any] | Model) -> Model:
