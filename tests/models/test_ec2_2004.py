@@ -10,7 +10,7 @@ FULL, BASE = MODELS["ec2-2004-shear"], MODELS["ec2-2004-shear-base"]
 @pytest.mark.parametrize(
     ("f_c", "d", "A_sl", "b", "V_Rd", "regime"),
     [
-        # VRdc in the tests of structuralcodes (good to 1 %), less its term for axial force, 0.15 sigma_cp b d.
+        # VRdc in the tests of structuralcodes (good to 1 %), less its term 0.15 sigma_cp b d.
         (20, 250, 200, 100, 20_538 - 6_250, "base"),
         (37.5, 450, 1000, 500, 283_334 - 168_750, "base"),
         (20, 250, 0, 100, 16_425 - 6_250, "minimum"),
