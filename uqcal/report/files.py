@@ -180,7 +180,7 @@ def _check_replaceable(folder: Path) -> None:
             except InputError as error:
                 raise InputError(f"{seal.not_ours(path)} ({error})") from None
         elif name == PAGE:
-            if not seal.is_intact(_read(path)):
+            if not seal.is_replaceable(path):
                 raise seal.not_ours(path)
         elif files is None or not _belongs(name, _read(path), files):
             raise seal.not_ours(path)

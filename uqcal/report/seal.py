@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import os
 import re
 from pathlib import Path
 
@@ -24,9 +25,13 @@ def sealed(content: bytes, opening: bytes = b"", closing: bytes = b"") -> bytes:
     return content + _MARK + digest(content).encode() + closing
 
 
-def is_intact(content: bytes) -> bool:
+def is_replaceable(path: Path) -> bool:
+    """Whether nothing is lost by overwriting the file: its seal holds, or it is empty."""
+    if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    content = path.read_bytes()
     found = _TRAILER.search(content, max(len(content) - 2 * LENGTH, 0))
-    return found is not None and found[1].decode() == digest(content[: found.start()])
+    return found[1].decode() == digest(content[: found.start()]) if found else not content
 
 
 def not_ours(path: Path) -> InputError:

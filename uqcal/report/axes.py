@@ -1,0 +1,73 @@
+"""Drawing a chart with matplotlib. Global settings are neither changed nor needed."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uqcal.report.chart import Axis, Band, Bars, Chart, Line, Mark, Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _literal(text: str) -> str:
+    """Between dollar signs matplotlib would read a user's words as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _mark(mark: Mark, ax: "Axes") -> Any:
+    look: dict[str, Any] = {"color": mark.colour, "label": _literal(mark.label)}
+    if isinstance(mark, Points | Band | Bars):
+        look.update(alpha=mark.opacity, linewidth=0)
+    if isinstance(mark, Points):
+        area = (1.8 * np.asarray(mark.radius)) ** 2
+        return ax.scatter(mark.x, mark.y, s=area, marker=mark.shape, **look)
+    if isinstance(mark, Band):
+        return ax.fill_between(mark.x, mark.low, mark.high, **look)
+    if isinstance(mark, Bars):
+        height, width = mark.high - mark.low, mark.right - mark.left
+        return ax.bar(mark.left, height, width, mark.low, align="edge", **look)
+    if isinstance(mark, Line):
+        return ax.plot(mark.x, mark.y, linestyle=mark.dash, linewidth=1.4, **look)[0]
+    across = ax.axvline if mark.axis == "x" else ax.axhline
+    return across(mark.value, linestyle=mark.dash, linewidth=1.2, **look)
+
+
+def _axis(axis: Axis, name: str, ax: "Axes") -> None:
+    from matplotlib import ticker
+
+    ax.set(**{f"{name}label": _literal(axis.label)})
+    drawn = getattr(ax, f"{name}axis")
+    if axis.log:
+        ax.set(**{f"{name}scale": "log"})
+        drawn.set_minor_formatter(ticker.NullFormatter())
+    if axis.limits:
+        ax.set(**{f"{name}lim": axis.limits})
+    if axis.names:
+        places, texts = zip(*axis.names, strict=True)
+        drawn.set_ticks(places, map(_literal, texts), rotation=45 * (len("".join(texts)) > 36))
+
+
+def draw(chart: Chart, ax: "Axes | None") -> "Axes":
+    labelled = [mark for mark in chart.marks if mark.label]
+    stacked = sum(isinstance(mark, Bars) for mark in labelled) > 1
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6.4 if stacked else 5.2, 3.5), layout="constrained")[1]
+    drawn = [(mark, _mark(mark, ax)) for mark in chart.marks]
+    _axis(chart.x, "x", ax)
+    _axis(chart.y, "y", ax)
+    if chart.title:
+        ax.set_title(_literal(chart.title), fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    if labelled:
+        handles = [artist for mark, artist in drawn if mark.label]
+        place: dict[str, Any] = {"loc": "best"}
+        if stacked:
+            handles, place = handles[::-1], {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        legend = ax.legend(handles=handles, fontsize="small", edgecolor="none", **place)
+        for handle in legend.legend_handles:
+            if handle is not None and hasattr(handle, "set_sizes"):
+                handle.set_sizes([22])
+    return ax

@@ -1,0 +1,39 @@
+"""A result as one file: its tables for Excel or LaTeX, or its page."""
+
+import os
+from pathlib import Path
+
+from uqcal.core.errors import InputError
+from uqcal.core.files import replacing
+from uqcal.report import seal
+from uqcal.report.folder import write_durably
+from uqcal.study.result import Result
+
+_SUFFIXES = (".xlsx", ".tex", ".html")
+
+
+def check_file(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Cannot export to {path}: end its name in {', '.join(_SUFFIXES)}.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"Cannot export to {path}: there is no folder {path.parent}.")
+    if os.path.lexists(path) and not seal.is_replaceable(path):
+        raise seal.not_ours(path)
+
+
+def export(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the tables to FILE.xlsx or FILE.tex, or the report to FILE.html.
+
+    An earlier export is replaced, unless it has been edited.
+    """
+    from uqcal.report import excel, latex, page
+
+    path = Path(path).expanduser()
+    check_file(path)
+    encode = {".xlsx": excel.encode, ".tex": latex.encode, ".html": page.encode}
+    content = encode[path.suffix.lower()](result)
+    try:
+        with replacing(path) as temporary:
+            write_durably(temporary, content)
+    except OSError as error:
+        raise OSError(f"Cannot write {path}: {error.strerror or error}.") from error

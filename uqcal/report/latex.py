@@ -1,0 +1,79 @@
+"""The tables for LaTeX, with the packages booktabs and longtable."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from uqcal.report import seal, tables
+from uqcal.study.result import Result
+
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma"
+_GREEK += " tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+
+
+def _letter(name: str) -> str:
+    case = "CAPITAL" if name[0].isupper() else "SMALL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+
+
+_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        # After a line break or a rule, a bare bracket or star would be read as its option.
+        **{character: f"{{{character}}}" for character in "[]*"},
+        **{_letter(name): f"$\\{name}$" for name in _GREEK.split()},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\textasciigrave{}",
+        "\u2013": "--",
+        "\u2264": r"$\leq$",
+        "\u2265": r"$\geq$",
+    }
+)
+
+
+def escaped(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).translate(_ESCAPES)
+
+
+def _row(cells: Iterable[str]) -> str:
+    texts = (re.sub(r"^-(?=\d)", "$-$", escaped(cell)) for cell in cells)
+    return " & ".join(texts) + r" \\"
+
+
+def _table(table: tables.Table) -> Iterator[str]:
+    rows, numeric = tables.formatted(table)
+    wide = [any(len(row[i]) > 70 for row in rows) for i in range(len(numeric))]
+    layout = "".join(
+        r"p{0.35\linewidth}" if wraps else "r" if number else "l"
+        for number, wraps in zip(numeric, wide, strict=True)
+    )
+    head = [r"\toprule", _row(table["columns"]), r"\midrule"]
+    caption = rf"\caption{{{escaped(table['caption'])}}}"
+    if len(rows) > 35:
+        yield from (rf"\begin{{longtable}}{{{layout}}}", caption + r" \\")
+        yield from (*head, r"\endfirsthead", *head, r"\endhead", *map(_row, rows))
+        yield from (r"\bottomrule", r"\end{longtable}", "")
+    else:
+        yield from (r"\begin{table}[htbp]", r"\centering", caption)
+        yield from (rf"\begin{{tabular}}{{{layout}}}", *head, *map(_row, rows))
+        yield from (r"\bottomrule", r"\end{tabular}", r"\end{table}", "")
+
+
+def encode(result: Result) -> bytes:
+    lines = [r"% Needs \usepackage{booktabs,longtable}", ""]
+    # A factor must not travel to a paper without the doubts that the run had about it.
+    warnings = {
+        "caption": "Warnings",
+        "columns": ["Warning"],
+        "rows": [[w] for w in result.warnings],
+    }
+    for table in (warnings, *tables.every(result)):
+        if table["rows"]:
+            lines += _table(table)
+    return seal.sealed("\n".join(lines).encode(errors="replace"), b"\n% ", b"\n")

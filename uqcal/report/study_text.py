@@ -1,0 +1,44 @@
+"""The resolved study as TOML, laid out as a person would write it."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_WIDTH = 92
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(k)} = {_inline(item)}" for k, item in value.items() if item is not None)
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    if value is None:
+        return "nan"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+
+
+def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    below = {}
+    for key, value in table.items():
+        line = f"{_key(key)} = {_inline(value)}"
+        # The order of [scenarios] matters, and a sub-table would move its entry to the end.
+        long = len(line) > _WIDTH and path != ("scenarios",)
+        if isinstance(value, Mapping) and (long or not path):
+            below[key] = value
+        elif long and isinstance(value, list) and isinstance(value[0], Mapping):
+            yield "\n".join([f"{_key(key)} = [", *(f"  {_inline(item)}," for item in value), "]"])
+        elif value is not None:
+            yield line
+    for key, value in below.items():
+        yield f"\n[{'.'.join(map(_key, (*path, key)))}]"
+        yield from _lines(value, (*path, key))
+
+
+def toml(study: Mapping[str, Any]) -> str:
+    return "\n".join(_lines(study, ())).strip()

@@ -1,0 +1,157 @@
+"""The tables of a result, in the form of `core.sections`, for the page and for export alike."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from uqcal.core.sections import table
+from uqcal.report.factor_charts import is_number, present_value
+from uqcal.study.result import Result
+
+Table = Mapping[str, Any]
+MISSING = "\u2013"
+_QUANTILES = {"q05": "5 %", "q50": "Median", "q95": "95 %"}
+_MOMENTS = {"mean": "Mean", "cov": "CoV"}
+
+
+def _filled(caption: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table | None:
+    """Without the columns that are empty throughout."""
+    used = [i for i in range(len(columns)) if any(row[i] is not None for row in rows)]
+    kept = [[row[i] for i in used] for row in rows]
+    return table(caption, [columns[i] for i in used], kept) if rows else None
+
+
+def factors(result: Result) -> Table | None:
+    keys = ("predictive", "plug_in", *_QUANTILES)
+    rows = [
+        [name, *(row[key] for key in keys), None, present_value(result, name)]
+        for name, row in result.factors.items()
+    ]
+    rows += [
+        [name, *[None] * 5, value, present_value(result, name)]
+        for name, value in (result.document.get("fixed") or {}).items()
+    ]
+    columns = ["Factor", "Recommended", "Plug-in", *_QUANTILES.values(), "Fixed", "Present"]
+    return _filled("Factors", columns, rows)
+
+
+def uncertainty(result: Result) -> Table | None:
+    rows = []
+    for name, entry in result.uncertainty.items():
+        for key, spread in entry.items():
+            if isinstance(spread, Mapping) and "q50" in spread:
+                likeliest = (entry.get("maximum_likelihood") or {}).get(key)
+                quantiles = [None if entry.get("known") else spread[q] for q in _QUANTILES]
+                start = [name, _MOMENTS.get(key, key), entry.get("n"), spread.get("mean")]
+                rows.append([*start, *quantiles, likeliest])
+    columns = ["Uncertainty", "Parameter", "Tests", "Estimate", *_QUANTILES.values()]
+    return _filled("Model uncertainty", [*columns, "Maximum likelihood"], rows)
+
+
+def reliability(result: Result) -> Table | None:
+    found = (result.document.get("calibration") or {}).get("beta") or {}
+    names = {"predictive": "Posterior carried through", "plug_in": "Plug-in"}
+    if found.get("predictive") == found.get("plug_in"):
+        names = {"plug_in": "As stated"}
+    rows = [
+        [name, *(found[key][column] for column in ("min", "mean", "max", "below"))]
+        for key, name in names.items()
+        if found.get(key)
+    ]
+    columns = ["Model uncertainty", "Least", "Weighted mean", "Greatest", "Share below the target"]
+    return _filled("Reliability index of the weighted scenarios", columns, rows)
+
+
+def verification(result: Result) -> Table | None:
+    found = (result.document.get("calibration") or {}).get("verification") or {}
+    columns = {
+        "scenario": "Scenario",
+        "beta": "As calibrated",
+        "first_order": "First order",
+        "form": "FORM, whole",
+        "importance": "Sampling, whole",
+        "cov": "CoV of sampled probability",
+    }
+    if all(row.get("first_order") == row.get("beta") for row in found.get("rows", [])):
+        del columns["first_order"]
+    rows = [[row.get(key) for key in columns] for row in found.get("rows", [])]
+    return _filled("Reliability index of the checked scenarios", list(columns.values()), rows)
+
+
+def data(result: Result) -> Table | None:
+    records = result.document.get("data") or []
+    keys = [k for k in dict.fromkeys(key for record in records for key in record) if k != "sha256"]
+
+    def brief(value: Any) -> Any:
+        return len(value) if isinstance(value, list) else value
+
+    keys = [key for key in keys if not any(isinstance(r.get(key), Mapping) for r in records)]
+    rows = [[brief(record.get(key)) for key in keys] for record in records]
+    return _filled("Data", [key.replace("_", " ").capitalize() for key in keys], rows)
+
+
+def dropped(result: Result) -> Table | None:
+    rows = []
+    for record in result.document.get("data") or []:
+        reasons: dict[str, list[str]] = {}
+        for entry in record.get("dropped") or []:
+            reasons.setdefault(entry["reason"], []).extend(
+                map(str, entry["rows"] if "rows" in entry else [entry["row"]])
+            )
+        rows += [[record.get("name"), why, len(at), ", ".join(at)] for why, at in reasons.items()]
+    return _filled("Rows left out", ["File", "Reason", "Count", "Rows"], rows)
+
+
+def provenance(result: Result) -> Table | None:
+    document = result.document
+    rows = [["Seed", str(document["seed"])]] if "seed" in document else []
+    rows += [
+        [f"SHA-256 of {record.get('name')}", record["sha256"]]
+        for record in document.get("data") or []
+        if record.get("sha256")
+    ]
+    rows += [[name, version] for name, version in (document.get("versions") or {}).items()]
+    return _filled("Seed, data and versions", ["Item", "Value"], rows)
+
+
+def every(result: Result) -> Iterator[Table]:
+    for build in (factors, uncertainty, reliability, verification, data, dropped):
+        if found := build(result):
+            yield found
+    for section in (result.document.get("sections") or {}).values():
+        for found in section["tables"]:
+            yield {**found, "caption": found["caption"] or section["title"]}
+    if found := provenance(result):
+        yield found
+
+
+def _column(cells: Sequence[Any]) -> list[str]:
+    """Equal decimals down a column, unless that would round a value away."""
+    sizes = [abs(cell) for cell in cells if is_number(cell) and cell]
+    largest = max(sizes, default=0)
+    whole = all(size == int(size) for size in sizes)
+    places = 0 if whole else min(3, max(0, 3 - math.floor(math.log10(largest))))
+    if 0 < largest < 0.1:
+        places = min(2 - math.floor(math.log10(largest)), 5)
+
+    def text(cell: Any) -> str:
+        if cell is None:
+            return MISSING
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        if not is_number(cell):
+            return ", ".join(_column(cell)) if isinstance(cell, list) else str(cell)
+        if abs(cell) >= 1e9 or 0 < abs(cell) < 0.5 * 10**-places:
+            return f"{cell:.3g}" if abs(cell) >= 1e-4 else f"{cell:.1e}"
+        if abs(cell) < 1 and places < 3 and cell != round(cell, places):
+            return f"{cell:.3g}"
+        return f"{cell:z{',' if largest >= 10_000 else ''}.{places}f}"
+
+    return [text(cell) for cell in cells]
+
+
+def formatted(found: Table) -> tuple[list[tuple[str, ...]], list[bool]]:
+    """The rows as text, and for each column whether it holds numbers."""
+    columns = [[row[i] for row in found["rows"]] for i in range(len(found["columns"]))]
+    numeric = [any(map(is_number, column)) for column in columns]
+    return list(zip(*map(_column, columns), strict=True)), numeric
