@@ -71,15 +71,21 @@ class TwoPart:
                 n_lr = _slope(lambda x: self._relation(scope, x), load)
             else:
                 n_lr = 1 / _slope(lambda x: self._relation(scope, x), strain)
-            flat = self._on_plateau(scope, load) | (np.abs(n_lr) > 1e8)
+            flat = self.on_plateau(values, load) | (np.abs(n_lr) > 1e8)
             p = np.where(flat, 0.0, 1 / (1 - n_fc * n_lr))
             q = np.where(flat, 0.0, n_fc * p)
         slopes = np.broadcast_arrays(n_fc, np.where(flat, np.inf, n_lr), p, q)
         return dict(zip(("n_FC", "n_LR", "p", "q"), slopes, strict=True))
 
+    def limit(self, values: Columns) -> Any:
+        """The plateau, which is infinite if there is none."""
+        return self._most(self._scope(values))
+
+    def on_plateau(self, values: Columns, load: Array) -> Array:
+        return load >= self.limit(values) * (1 - 1e-11)
+
     def regime(self, values: Columns) -> Array:
-        scope = self._scope(values)
-        return np.where(self._on_plateau(scope, self._solve(scope)[0]), "plateau", "criterion")
+        return np.where(self.on_plateau(values, self(values)), "plateau", "criterion")
 
     def _scope(self, values: Columns) -> Columns:
         with np.errstate(all="ignore"):
@@ -93,9 +99,6 @@ class TwoPart:
 
     def _most(self, scope: Columns) -> Any:
         return np.inf if self.plateau is None else self.plateau(scope)
-
-    def _on_plateau(self, scope: Columns, load: Array) -> Array:
-        return load >= self._most(scope) * (1 - 1e-11)
 
     def _root(self, excess: Excess, start: Any, most: Any = np.inf) -> Array:
         return (crossing if self.monotone else first_crossing)(excess, start, most)

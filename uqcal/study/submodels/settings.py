@@ -1,0 +1,76 @@
+"""The keys of [submodels]."""
+
+from os import PathLike
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from uqcal.core.spec import Formula, Number, Positive, Quantity, Spec
+from uqcal.data.options import ReadOptions
+from uqcal.inference.sampling import Sampler
+
+_OF_TESTS = ("read", "join", "keep", "load", "strain", "inputs", "error", "sampler")
+_OF_KNOWN = ("theta_FC", "theta_LR", "correlation")
+
+
+def _table(value: Any) -> Any:
+    if value is None or isinstance(value, str | PathLike) or hasattr(value, "columns"):
+        return value
+    raise ValueError('give a file name in quotes, "dataset:NAME", or a DataFrame from Python.')
+
+
+TableSource = Annotated[Any, BeforeValidator(_table)]
+Column = Annotated[str, Field(min_length=1)]
+
+
+class Join(Spec):
+    """A second table. `on` pairs a column of the tests with one of its own.
+
+    Where names repeat, the condition `where`, in the columns of both, picks the row.
+    """
+
+    table: TableSource
+    read: ReadOptions | None = None
+    on: Annotated[dict[str, str], Field(min_length=1)]
+    where: Formula | None = None
+
+
+class Moments(Spec):
+    mean: Positive
+    cov: Annotated[Positive, Field(le=2)]
+
+
+class SubModels(Spec):
+    """Either `tests` with their measured `load` and `strain`, or both uncertainties as known."""
+
+    tests: TableSource = None
+    read: ReadOptions | None = None
+    join: Join | None = None
+    keep: Formula | None = None
+    load: Column | None = None
+    strain: Column | None = None
+    inputs: dict[str, Quantity] | None = None
+    error: dict[str, Quantity] | None = None
+    sampler: Sampler | None = None
+    theta_FC: Moments | None = None
+    theta_LR: Moments | None = None
+    correlation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        tested = self.tests is not None
+        needed = ("load", "strain") if tested else ("theta_FC", "theta_LR")
+        for key in _OF_KNOWN if tested else _OF_TESTS:
+            if getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key} has no effect with tests. Drop one of "
+                    "them, with `remove` if it is inherited."
+                    if tested
+                    else f"{key} needs tests. Give tests, or drop it."
+                )
+        if any(getattr(self, key) is None for key in needed):
+            raise ValueError(
+                "give tests with their measured load and strain, or theta_FC and theta_LR, each "
+                "as { mean, cov }."
+            )
+        return self
