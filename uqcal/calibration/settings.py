@@ -57,7 +57,7 @@ class Permanent(Action):
 
 
 class Variable(Action):
-    """`intervals` counts the independent repetitions of the first part in the reference period."""
+    """`intervals` counts the action's independent pulses: in a year, if it has a yearly count."""
 
     psi0: Quantity | None = None
     intervals: Annotated[Number, Field(ge=1)] | None = None
@@ -80,12 +80,13 @@ class Factor(Spec):
     """A fixed `value`, or `bounds` to calibrate within.
 
     With a `fractile` it is a representative value: set first, so that the design resistance with
-    every other factor neutral is that fractile of the real one, and then held.
+    every other factor at its `neutral` value is that fractile of the real one, and then held.
     """
 
     value: Number | None = None
     bounds: Bounds | None = None
     fractile: Probability | None = None
+    neutral: Number | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

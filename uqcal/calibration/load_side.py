@@ -1,0 +1,145 @@
+"""The load side: a curve for each action, and from those a curve for each load case."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from uqcal.calibration.loads import Combination, LoadCases
+from uqcal.core.arrays import Array
+from uqcal.core.marginals import Marginal
+from uqcal.reliability import sides, sides_tails
+from uqcal.reliability.sides import FLOOR, GRID, Side, lookup
+
+
+@dataclass(frozen=True)
+class Product:
+    """-ln of the product of an action's parts: high loads are adverse."""
+
+    parts: tuple[Marginal, ...]
+
+    def value(self, u: Array) -> Array:
+        product = np.ones(u.shape[:-1])
+        for k, part in enumerate(self.parts):
+            product = product * np.maximum(part.at(u[..., k]), 0)
+        return product
+
+    def __call__(self, u: Array, members: Any) -> Array:
+        return -np.log(np.maximum(self.value(u), np.exp(-FLOOR)))
+
+
+@dataclass(frozen=True)
+class _Effect:
+    """-ln of the load effect, by the index of each action and last of the effect's uncertainty.
+
+    Member i is the greatest over its rows k of the sum over the actions a of `shares[i, k, a]`
+    times the curve `curves[pick[i, k, a]]`. The last curve is the effect's.
+    """
+
+    curves: Array
+    shares: Array
+    pick: Array
+
+    def __call__(self, u: Array, members: Any) -> Array:
+        greatest: Any = np.exp(-FLOOR)
+        for row in range(self.shares.shape[1]):
+            total = sum(
+                self.shares[members, row, a]
+                * lookup(self.curves, self.pick[members, row, a], u[..., a])
+                for a in range(self.shares.shape[2])
+            )
+            greatest = np.maximum(greatest, total)
+        effect = lookup(self.curves, len(self.curves) - 1, u[..., -1])
+        return -np.log(greatest * np.maximum(effect, np.exp(-FLOOR)))
+
+
+@lru_cache(maxsize=256)
+def _action_side(parts: tuple[Marginal, ...]) -> Side:
+    return sides.solve(Product(parts), 1, len(parts))
+
+
+@lru_cache(maxsize=256)
+def _action(parts: tuple[Marginal, ...], method: str, seed: int, replicate: int | None) -> Array:
+    """The action's value at each index of the grid."""
+    side = _action_side(parts)
+    values, sample = side.values, method == "importance" or side.failed[0]
+    if method == "sorm":
+        values, invalid = sides_tails.second_order(Product(parts), side)
+        sample = invalid[0]
+    if sample and len(parts) > 1:
+        values = sides_tails.sampled(Product(parts), side, np.arange(1), seed, replicate, 2**15)
+    return np.exp(-values[0])
+
+
+def _effect(
+    cases: LoadCases, combination: Combination, method: str, seed: int, replicate: int | None
+) -> _Effect:
+    products = list(dict.fromkeys(parts for row in combination.rows for parts in row.parts))
+    curves = [_action(parts, method, seed, replicate) for parts in products]
+    curves.append(np.ones(len(GRID)) if cases.effect is None else cases.effect.at(GRID))
+    shares = combination.shares[:, None] * np.array([row.coefficients for row in combination.rows])
+    pick = np.array([[products.index(parts) for parts in row.parts] for row in combination.rows])
+    return _Effect(np.array(curves), shares, np.broadcast_to(pick, shares.shape))
+
+
+def first_order(cases: LoadCases) -> dict[str, Array]:
+    """Each row of a combination is solved alone, and at each index the greatest effect governs.
+
+    "values" is ln of the effect. "directions" has a column for each action, then for the effect.
+    """
+    names = list(cases.actions)
+    values, directions, rivals = [], [], []
+    for combination in cases.combinations:
+        whole = _effect(cases, combination, "form", 0, None)
+        count, rows, actions = whole.shares.shape
+        apart = _Effect(
+            whole.curves, *(x.reshape(-1, 1, actions) for x in (whole.shares, whole.pick))
+        )
+        side = sides.solve(apart, count * rows, actions + 1, form="never")
+        by_row = side.values.reshape(count, rows, -1)
+        values.append(-by_row.min(axis=1))
+        kept = np.linspace(0, len(GRID) - 1, side.directions.shape[1]).round().astype(int)
+        governing = by_row[:, :, kept].argmin(axis=1) + rows * np.arange(count)[:, None]
+        columns = [*map(names.index, combination.actions), len(names)]
+        directions.append(np.zeros((count, len(kept), len(names) + 1)))
+        directions[-1][:, :, columns] = side.directions[governing, np.arange(len(kept))]
+        rivals.append(np.zeros((count, 2, len(names) + 1)))
+        rivals[-1][:, :, columns] = _rivals(side, by_row)
+    products = {p for c in cases.combinations for row in c.rows for p in row.parts}
+    return {
+        "values": np.concatenate(values),
+        "directions": np.concatenate(directions),
+        "rivals": np.concatenate(rivals),
+        "runs": np.array([sum(_action_side(parts).runs[0] for parts in products)]),
+    }
+
+
+def _rivals(side: Side, by_row: Array) -> Array:
+    """The next row's design points, or with a single row its own next mode's."""
+    count, rows, _ = by_row.shape
+    if rows == 1:
+        return side.rivals
+    index = np.array([3.5, 6.0])
+    second = by_row[:, :, sides.position(index)].argsort(axis=1)[:, 1]
+    return side.direction(second + rows * np.arange(count)[:, None], index)
+
+
+def tails(
+    cases: LoadCases, first: dict[str, Array], method: str, seed: int, replicate: int | None
+) -> Array:
+    """ln of the effect whose probability of being exceeded, in any row, is Phi(-b)."""
+    names, curves = list(cases.actions), []
+    for combination in cases.combinations:
+        members = np.arange(len(combination.weights))
+        own, columns = members + combination.first, [*map(names.index, combination.actions), -1]
+        path = Side(
+            -first["values"][own],
+            first["directions"][own][:, :, columns],
+            first["rivals"][own][:, :, columns],
+            failed=np.zeros(len(own), dtype=bool),
+            runs=np.zeros(len(own), dtype=int),
+        )
+        effect = _effect(cases, combination, method, seed, replicate)
+        curves.append(-sides_tails.sampled(effect, path, members, seed + 1, replicate, 2048))
+    return np.concatenate(curves)

@@ -1,0 +1,31 @@
+"""How far a set of reliability indices lies from the target."""
+
+import numpy as np
+
+from uqcal.calibration.settings import Calibration
+from uqcal.core.arrays import Array
+
+_ASYMMETRY = 4.35
+
+
+def residuals(beta: Array, weights: Array, target: float, settings: Calibration) -> Array:
+    """Numbers whose sum of squares is the objective. The weights sum to 1."""
+    excess = beta - target
+    match settings.objective:
+        case "squared":
+            return np.sqrt(weights) * excess
+        case "asymmetric":
+            scaled = np.maximum(_ASYMMETRY * excess, -300)
+            return np.sign(excess) * np.sqrt(weights * np.maximum(scaled + np.expm1(-scaled), 0))
+        case "mean":
+            return np.array([weights @ excess])
+        case "share":
+            reached = reached_by(beta, weights, settings.share or 1.0)
+            return np.array([reached - (settings.fraction or 1.0) * target])
+
+
+def reached_by(beta: Array, weights: Array, share: float) -> float:
+    """The highest index that at least `share` of the scenarios reach."""
+    order = np.argsort(-beta)
+    position = np.searchsorted(weights[order].cumsum(), share - 1e-9)
+    return float(beta[order[min(position, len(order) - 1)]])

@@ -1,0 +1,71 @@
+"""Target reliability indices by name, and their conversion between reference periods."""
+
+from dataclasses import dataclass
+
+from scipy import special
+
+from uqcal.calibration.settings import Calibration
+from uqcal.core.errors import InputError, suggest
+
+# EN 1990:2002, Table B2, and the JCSS Probabilistic Model Code, Part 1, Table 1 (by the relative
+# cost of safety and the consequences of failure). Each is an index and its years.
+NAMED: dict[str, tuple[float, float]] = {
+    **{f"EN1990-RC{k}-1": (beta, 1) for k, beta in enumerate((4.2, 4.7, 5.2), 1)},
+    **{f"EN1990-RC{k}-50": (beta, 50) for k, beta in enumerate((3.3, 3.8, 4.3), 1)},
+    **{
+        f"JCSS-{cost}-{consequences}": (beta, 1)
+        for cost, row in (
+            ("large", (3.1, 3.3, 3.7)),
+            ("normal", (3.7, 4.2, 4.4)),
+            ("small", (4.2, 4.4, 4.7)),
+        )
+        for consequences, beta in zip(("minor", "moderate", "large"), row, strict=True)
+    },
+}
+_ALPHA_R = 0.8
+
+
+@dataclass(frozen=True)
+class Target:
+    """`beta` is what each scenario is compared with, and `years` the period the loads cover."""
+
+    beta: float
+    text: str
+    years: float
+    converted: bool
+    alpha_r: float | None
+
+
+def convert(beta: float, years: float, to_years: float) -> float:
+    """The index over another period, with failures independent from year to year."""
+    return float(special.ndtri_exp(special.log_ndtr(beta) * to_years / years))
+
+
+def resolve(settings: Calibration, loaded: bool) -> Target:
+    stated, period = settings.target, settings.target_years
+    if isinstance(stated, str):
+        if stated not in NAMED:
+            raise InputError(
+                f'calibration.target: "{stated}" is neither a number nor a named target. '
+                f"{suggest(stated, NAMED)}"
+            )
+        if period not in (None, NAMED[stated][1]):
+            raise InputError(f"calibration.target_years: {stated} has its own period. Remove it.")
+        beta, period = NAMED[stated]
+        text = f"{beta:g} ({stated})"
+    else:
+        beta, text = stated, f"{stated:g}"
+    years = settings.years or period or 1.0
+    converted = period is not None and period != years
+    if period is not None and converted:
+        beta = convert(beta, period, years)
+        text = f"{beta:.2f} over {years:g} year(s), from {text} over {period:g}"
+    if loaded:
+        if settings.alpha_r is not None:
+            raise InputError(
+                "calibration.alpha_r is for the resistance side alone. Remove it, or [loads]."
+            )
+        return Target(beta, text, years, converted, None)
+    alpha_r = _ALPHA_R if settings.alpha_r is None else settings.alpha_r
+    text = f"{alpha_r * beta:.3g} on the resistance side ({alpha_r:g} x {text})"
+    return Target(alpha_r * beta, text, years, converted, alpha_r)

@@ -1,0 +1,188 @@
+"""One scenario's whole limit state, solved without separating resistance from load."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from uqcal.calibration.load_side import Product
+from uqcal.calibration.loads import EFFECT, Row
+from uqcal.calibration.problem import Problem
+from uqcal.calibration.resistance import Resistance, importance_factors
+from uqcal.core.arrays import Array
+from uqcal.core.expressions import Expression
+from uqcal.core.marginals import Marginal
+from uqcal.core.variables import copula_factor
+from uqcal.reliability import sides_search as search
+
+if TYPE_CHECKING:
+    from uqcal.reliability.standard import DesignPoint, Estimate
+
+_RAY = np.linspace(-12, 38, 501)
+
+
+@dataclass(frozen=True)
+class LimitState:
+    """ln resistance - ln load effect - threshold, the least over `rows`.
+
+    The variables are the resistance's, each part of each action, and the load effect's. `groups`
+    gives each its column among the sensitivity factors, of which there are `width`.
+    """
+
+    resistance: Resistance
+    threshold: float
+    rows: tuple[Row, ...]
+    shares: Array
+    times: tuple[tuple[Expression, float] | None, ...]
+    defaults: dict[str, float]
+    effect: Marginal | None
+    copula: Array | None
+    groups: tuple[int, ...]
+    width: int
+
+    @classmethod
+    def of(
+        cls, problem: Problem, resistance: Resistance, scenario: int, threshold: float
+    ) -> "LimitState":
+        own = resistance.only(problem.member[scenario])
+        names = [*(f" {k}" for k in range(own.uncertainties)), *own.marginals]
+        groups, width = list(range(len(names))), len(names)
+        rows: tuple[Row, ...] = ()
+        shares, times, effect = np.zeros(0), [], None
+        if (loads := problem.loads) is not None:
+            combination = loads.combination_of(problem.case[scenario])
+            rows, effect = combination.rows, loads.effect
+            shares = combination.shares[problem.case[scenario] - combination.first]
+            nominal = {**problem.defaults, **{n: x[0] for n, x in own.columns.items()}}
+            for action, parts in zip(combination.actions, rows[0].parts, strict=True):
+                names += [action, *(f"{action} {k}" for k in range(1, len(parts)))]
+                groups += [width + list(loads.actions).index(action)] * len(parts)
+                shared = problem.shared.get(action)
+                times.append(shared and (shared, float(shared(nominal))))
+            width += len(loads.actions) + 1
+            if effect is not None:
+                names, groups = [*names, EFFECT], [*groups, width - 1]
+        pairs = [pair for pair in problem.correlations if set(pair[:2]) <= set(names)]
+        copula = copula_factor(names, pairs, "correlations")
+        rest = (tuple(times), problem.defaults, effect, copula, tuple(groups), width)
+        return cls(own, threshold, rows, shares, *rest)
+
+    def __call__(self, u: Array, members: Any = 0) -> Array:
+        z = u if self.copula is None else u @ self.copula.T
+        inner, first = self.resistance.uncertainties, self.resistance.dimension
+        inputs = self.resistance.inputs(z[..., inner:first], 0)
+        margin = self.resistance.log(inputs, z[..., :inner], 0) - self.threshold
+        if not self.rows:
+            return margin
+        load: Any = 1e-30
+        for row in self.rows:
+            total: Any = 0.0
+            at = first
+            for k, parts in enumerate(row.parts):
+                value = Product(parts).value(z[..., at : at + len(parts)])
+                if shared := self.times[k]:
+                    value = value * shared[0]({**self.defaults, **inputs}) / shared[1]
+                total, at = total + self.shares[k] * row.coefficients[k] * value, at + len(parts)
+            load = np.fmax(load, total)
+        if self.effect is not None:
+            load = load * np.maximum(self.effect.at(z[..., -1]), 1e-30)
+        return margin - np.log(load)
+
+    def each_row(self) -> list["LimitState"]:
+        return [replace(self, rows=(row,)) for row in self.rows] or [self]
+
+    def alphas(self, direction: Array) -> Array:
+        """An action's factor is the length of those of its parts."""
+        alpha = importance_factors(direction, self.copula)
+        squares = np.bincount(self.groups, alpha**2, self.width)
+        return np.sign(np.bincount(self.groups, alpha**3, self.width)) * np.sqrt(squares)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`points` are the design points with their rows, the nearest first.
+
+    Where FORM has not `converged`, they are only the nearest failures that a search found.
+    """
+
+    points: list[tuple[int, "DesignPoint"]]
+    converged: bool
+    runs: int
+
+    @property
+    def nearest(self) -> "DesignPoint":
+        return self.points[0][1]
+
+    def starts(self) -> list[tuple[int, Array]]:
+        return [(row, point.u) for row, point in self.points]
+
+
+def first_order(
+    state: LimitState, guess: float, starts: list[tuple[int, Array]] | None = None
+) -> Solution:
+    """FORM on each row, from `starts`, or else from the extremes at the distance `guess`."""
+    from uqcal.reliability.standard import DesignPoint, design_point
+
+    rows = state.each_row()
+    if starts is None:
+        starts = [(k, u) for k, row in enumerate(rows) for u in _modes(row, guess)]
+    points, missed = [], np.inf
+    for row, start in starts:
+        point = design_point(rows[row], start)
+        if not point.converged:
+            direction = search.unit(-start)
+            failing = rows[row](-_RAY[:, None] * direction) <= 0
+            beta = float(_RAY[failing.argmax() if failing.any() else -1])
+            point = DesignPoint(
+                u=-beta * direction,
+                beta=beta,
+                alpha=direction,
+                converged=True,
+                corner=True,
+                calls=0,
+            )
+            missed = min(missed, beta)
+        if all(k != row or np.abs(other.u - point.u).max() > 0.05 for k, other in points):
+            points.append((row, point))
+    points.sort(key=lambda entry: entry[1].beta)
+    return Solution(points, missed > points[0][1].beta + 0.1, len(starts))
+
+
+def _modes(state: LimitState, radius: float) -> list[Array]:
+    origin, one = np.zeros((1, len(state.groups))), np.zeros(1, dtype=int)
+    index = np.array([max(radius, 1.0)])
+    first = search.unit(search.gradient(state, origin, state(origin), one))
+    starts = search.scattered_starts(state, one, index, first)
+    modes: list[Array] = []
+    found = search.descend_from_each(state, one, index, starts).take(0)
+    for direction, settled in zip(found.direction, found.settled, strict=True):
+        if not modes or (settled and all(direction @ mode < 0.97 for mode in modes)):
+            modes.append(direction)
+    return [-index[0] * mode for mode in modes[:4]]
+
+
+def slope(state: LimitState, solution: Solution) -> float:
+    """The derivative of beta by the threshold."""
+    row, point = solution.points[0]
+    step = 0.01 if solution.converged else 0.3
+    ahead, behind = state.each_row()[row](point.u + step * np.outer([1, -1], point.alpha))
+    return -2 * step / max(ahead - behind, 1e-9)
+
+
+def sampled(state: LimitState, solution: Solution, seed: int, cov: float, limit: int) -> "Estimate":
+    from uqcal.reliability.standard import importance
+
+    near = [point for _, point in solution.points if point.beta < solution.nearest.beta + 1.5]
+    near = [point for point in near if point.beta * near[0].beta >= 0]
+    return importance(state, near, seed, cov, limit)
+
+
+def second_order(state: LimitState, solution: Solution) -> float:
+    """Beta by SORM, or NaN where a kink or a second design point rules it out."""
+    from uqcal.reliability import standard
+
+    (row, point), *others = solution.points
+    if not solution.converged or any(other.beta < point.beta + 1 for _, other in others):
+        return np.nan
+    return float(-special.ndtri(standard.second_order(state.each_row()[row], point)))

@@ -1,0 +1,177 @@
+"""Side curves: for each member, the threshold h(b) of a side function whose FORM index is b.
+
+A search on spheres proposes design points, OpenTURNS FORM solves from them, and nodes are added
+until the direction of the design point is known well enough in between. Every entry of the table
+is then a value of the real function, so nothing is fitted.
+"""
+
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+from uqcal.core.parallel import each
+from uqcal.reliability import sides_search as search
+from uqcal.reliability.sides_search import SideFunction, unit
+
+LOW, HIGH, STEP = -7.0, 10.0, 0.1
+GRID = np.arange(round(LOW / STEP), round(HIGH / STEP) + 1) * STEP
+FLOOR = 30.0
+"""Side functions stop this far below zero, where the quantity is no longer positive."""
+
+When = Literal["always", "if stalled", "never"]
+
+_TOLERANCE = 0.004  # in units of the index, before the node that is then added
+_BLOCK = 256
+_STRIDE = 5  # directions are kept at every fifth point of the grid
+
+
+def position(index: Any) -> Any:
+    return np.rint((np.asarray(index) - LOW) / STEP).astype(int)
+
+
+_ORIGIN = int(position(0))
+_NODES = position([LOW, 1.5, 3.5, 6, HIGH])
+_SOLVED = position([1.5, 3.5, 6])
+
+
+@dataclass(frozen=True)
+class Side:
+    """`values` (M, G) falls along `GRID`. The design point of b is -b times its direction.
+
+    `rivals` holds the directions of the next failure mode at b = 3.5 and 6, or of the governing
+    one where there is no other. A member has `failed` where no solver reached a design point.
+    """
+
+    values: Array
+    directions: Array
+    rivals: Array
+    failed: Array
+    runs: Array
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def direction(self, members: Any, index: Array) -> Array:
+        return direction_at(self.directions, members, index)
+
+
+def direction_at(directions: Array, members: Any, index: Array) -> Array:
+    """The direction of the design point. Between two failure modes it is the nearer one's."""
+    x = np.clip((index - LOW) / (STEP * _STRIDE), 0, directions.shape[1] - 1.000001)
+    left = x.astype(int)
+    a, b = directions[members, left], directions[members, left + 1]
+    share = x - left
+    share = np.where((a * b).sum(axis=-1) < 0.9, np.rint(share), share)
+    return unit(a + share[..., None] * (b - a))
+
+
+def lookup(table: Array, rows: Any, index: Array) -> Array:
+    """Interpolate rows of a table on `GRID`. Beyond its ends they continue as straight lines."""
+    x = (index - LOW) / STEP
+    left = np.clip(x, 0, len(GRID) - 2).astype(np.intp)
+    at = rows * len(GRID) + left
+    value = table.take(at)
+    return value + (x - left) * (table.take(at + 1) - value)
+
+
+def solve(function: SideFunction, count: int, dimension: int, form: When = "always") -> Side:
+    """The curves of `count` members. `form` says when OpenTURNS follows the search."""
+    blocks = [np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
+    work = partial(_solve_block, function, dimension, form)
+    parts = each(work, blocks, "Solving side curves" if form == "always" else "")
+    return Side(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Side)))
+
+
+def _solve_block(function: SideFunction, dimension: int, form: When, members: Array) -> Side:
+    count = len(members)
+    origin = np.zeros((count, dimension))
+    centre = function(origin, members)
+    directions = np.zeros((count, len(GRID), dimension))
+    failed, runs = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
+    if dimension == 0:
+        values = np.repeat(centre[:, None], len(GRID), axis=1)
+        return Side(values, directions[:, ::_STRIDE], directions[:, :2], failed, runs)
+
+    directions[:, _ORIGIN] = unit(search.gradient(function, origin, centre, members))
+    rows, nodes = np.arange(count).repeat(len(_NODES)), np.tile(_NODES, count)
+    starts = search.scattered_starts(
+        function, members[rows], GRID[nodes], directions[rows, _ORIGIN]
+    )
+    modes = search.descend_from_each(function, members[rows], GRID[nodes], starts)
+    found = modes.take(np.s_[:, 0])
+    directions[rows, nodes] = found.direction
+
+    alive = (found.value > centre[rows] - FLOOR / 3) & (found.value < centre[rows])
+    wanted = np.isin(nodes, _SOLVED) & alive & (found.slope > 0) & (form != "never")
+    wanted &= (form == "always") | ~found.settled
+    for k in np.flatnonzero(wanted):
+        row, node = rows[k], nodes[k]
+        direction, solved = _form(function, members[row], GRID[node], found.take(k))
+        directions[row, node] = direction
+        failed[row] |= not (solved or found.settled[k])
+        runs[row] += 1
+
+    _fill(function, members, directions)
+    values = function(-GRID[:, None] * directions, members[:, None])
+    # The index of a threshold is the distance to its nearest point, so the curve never rises.
+    values[:, _ORIGIN:] = np.minimum.accumulate(values[:, _ORIGIN:], axis=1)
+    values[:, _ORIGIN::-1] = np.maximum.accumulate(values[:, _ORIGIN::-1], axis=1)
+    rivals = _rivals(modes).reshape(count, len(_NODES), dimension)[:, 2:4]
+    return Side(values, directions[:, ::_STRIDE].copy(), rivals, failed, runs)
+
+
+def _form(
+    function: SideFunction, member: int, index: float, found: search.Found
+) -> tuple[Array, bool]:
+    """FORM for the threshold that the search reached, and the better of the two directions."""
+    from uqcal.reliability.standard import design_point
+
+    point = design_point(lambda u: function(u, member) - found.value, -index * found.direction)
+    if point.converged and 0 < point.beta < index:
+        return -point.u / point.beta, True
+    return found.direction, bool(point.converged)
+
+
+def _rivals(modes: search.Found) -> Array:
+    distinct = np.einsum("nkd,nd->nk", modes.direction, modes.direction[:, 0]) < 0.9
+    return modes.direction[np.arange(len(distinct)), (distinct & modes.settled).argmax(axis=1)]
+
+
+def _fill(function: SideFunction, members: Array, directions: Array) -> None:
+    """Halve each interval until its interpolated direction is as adverse as a search can find."""
+    edges = np.sort(np.append(_NODES, _ORIGIN))
+    known = np.zeros(directions.shape[:2], dtype=bool)
+    known[:, edges] = True
+    rows = np.arange(len(members)).repeat(len(edges) - 1)
+    low, high = np.tile(edges[:-1], len(members)), np.tile(edges[1:], len(members))
+    while len(rows):
+        middle = (low + high) // 2
+        index, who = GRID[middle], members[rows]
+        left, right = directions[rows, low], directions[rows, high]
+        guess = unit(left + ((middle - low) / (high - low))[:, None] * (right - left))
+        found = search.descend(function, who, index, guess)
+        direction, value, slope = found.direction, found.value, found.slope
+        apart = np.flatnonzero((left * right).sum(axis=1) < 0.97)
+        if len(apart):
+            ends = np.stack([left[apart], right[apart]], axis=1)
+            other = search.descend_from_each(function, who[apart], index[apart], ends)
+            better = np.sign(index[apart]) * (other.value[:, 0] - value[apart]) < 0
+            direction[apart[better]] = other.direction[better, 0]
+            value[apart[better]] = other.value[better, 0]
+        directions[rows, middle], known[rows, middle] = direction, True
+        error = np.abs(function(-index[:, None] * guess, who) - value)
+        # The favourable tail matters only to scenarios that fail more often than not.
+        split = error > _TOLERANCE * np.where(index < -3, 10, 1) * slope + 1e-12
+        rows = np.tile(rows[split], 2)
+        low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
+        wide = high - low > 1
+        rows, low, high = rows[wide], low[wide], high[wide]
+
+    grid, every = np.arange(len(GRID)), np.arange(len(members))[:, None]
+    before = np.maximum.accumulate(np.where(known, grid, 0), axis=1)
+    after = np.minimum.accumulate(np.where(known, grid, grid[-1])[:, ::-1], axis=1)[:, ::-1]
+    share = ((grid - before) / np.maximum(after - before, 1))[:, :, None]
+    directions[:] = unit((1 - share) * directions[every, before] + share * directions[every, after])

@@ -1,0 +1,141 @@
+"""The extreme of a function on a sphere in standard normal space, for many members at once.
+
+A side function maps points (..., d) and member numbers to a logarithm whose low values are
+adverse. For an index b > 0 the search seeks its least value at distance b from the origin, and for
+b < 0 its greatest. That point, -b times a unit direction, is the FORM design point of that value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqcal.core.arrays import Array
+
+SideFunction = Callable[[Array, Any], Array]
+
+_STEP = 1e-5
+_TOLERANCE = 3e-4  # in units of the index
+_ITERATIONS = 20
+_PROBES = 24
+
+
+@dataclass(frozen=True)
+class Found:
+    """`slope` is the length of the gradient. A search is `settled` at a stationary point."""
+
+    direction: Array
+    value: Array
+    slope: Array
+    settled: Array
+
+    def take(self, index: Any) -> "Found":
+        return Found(*(x[index] for x in (self.direction, self.value, self.slope, self.settled)))
+
+
+def unit(vectors: Array) -> Array:
+    """Unit vectors along the last axis. A zero vector becomes the diagonal."""
+    length = _length(vectors)[..., None]
+    diagonal = max(vectors.shape[-1], 1) ** -0.5
+    return np.where(length > 0, vectors / np.where(length > 0, length, 1), diagonal)
+
+
+def gradient(function: SideFunction, u: Array, value: Array, members: Array) -> Array:
+    stepped = function(u[:, None, :] + _STEP * np.eye(u.shape[1]), members[:, None])
+    return (stepped - value[:, None]) / _STEP
+
+
+def scattered_starts(function: SideFunction, members: Array, index: Array, first: Array) -> Array:
+    """(N, d + 2, d) directions: `first`, the worse end of each axis, and the worst of some probes.
+
+    A failure mode that does not govern at the origin shows along one of them.
+    """
+    dimension = first.shape[1]
+    axes = np.eye(dimension)
+    probes = unit(np.random.default_rng(0).standard_normal((_PROBES, dimension)))
+    tried = np.concatenate([axes, -axes, probes, unit(np.ones((1, dimension)))])
+    values = function(-index[:, None, None] * tried, members[:, None]) * np.sign(index)[:, None]
+    signs = np.where(values[:, :dimension] <= values[:, dimension : 2 * dimension], 1.0, -1.0)
+    worst = tried[2 * dimension + values[:, 2 * dimension :].argmin(axis=1)]
+    return np.concatenate([first[:, None], signs[:, :, None] * axes, worst[:, None]], axis=1)
+
+
+def descend_from_each(function: SideFunction, members: Array, index: Array, starts: Array) -> Found:
+    """A search from each of the (N, K, d) starts. The results are (N, K, ...), the best first."""
+    count, each, dimension = starts.shape
+    found = descend(
+        function, members.repeat(each), index.repeat(each), starts.reshape(-1, dimension)
+    )
+    # Within the tolerance, a settled search outranks one that merely passed by.
+    score = found.value * np.sign(index).repeat(each) - 3 * _TOLERANCE * found.slope * found.settled
+    order = score.reshape(count, each).argsort(axis=1, kind="stable")
+    return found.take(order + each * np.arange(count)[:, None])
+
+
+def descend(function: SideFunction, members: Array, index: Array, start: Array) -> Found:
+    """Step to the extreme of the tangent plane, or of two planes where a kink joins them."""
+    sign, radius = np.sign(index), np.abs(index)
+    u = -index[:, None] * start
+    value = sign * function(u, members)
+    best_u, best = u.copy(), value.copy()
+    slope, settled = np.zeros(len(u)), np.zeros(len(u), dtype=bool)
+    rows = np.arange(len(u))
+    planes: list[tuple[Array, Array]] = []
+    for _ in range(_ITERATIONS):
+        s, r, who = sign[rows], radius[rows], members[rows]
+        normal = s[:, None] * gradient(function, u, s * value, who)
+        height, length = value - _dot(normal, u), _length(normal)
+        slope[rows] = np.where(value <= best[rows], length, slope[rows])
+        allowed = _TOLERANCE * slope[rows]
+        other = _other_plane(planes, normal, u, value) if planes else (normal, height)
+        joint, least = _least_of_two((normal, height), other, r)
+        done = (value - least <= allowed) & (value <= best[rows] + allowed)
+        settled[rows[done]] = True
+        go = ~done & (length > 0)
+        if not go.any():
+            break
+        planes = [(normal[go], height[go]), (other[0][go], other[1][go])]
+        rows = rows[go]
+        trials = -r[go, None, None] * unit(np.stack([normal[go], joint[go]], axis=1))
+        values = s[go, None] * function(trials, who[go, None])
+        chosen = np.arange(len(rows)), (values[:, 1] <= values[:, 0]).astype(int)
+        u, value = trials[chosen], values[chosen]
+        better = value < best[rows]
+        best_u[rows[better]], best[rows[better]] = u[better], value[better]
+    return Found(-best_u / index[:, None], sign * best, slope, settled)
+
+
+def _other_plane(
+    planes: list[tuple[Array, Array]], normal: Array, u: Array, value: Array
+) -> tuple[Array, Array]:
+    """The earlier plane least like the new one, lowered if need be to pass under the function."""
+    (first, first_height), (second, second_height) = planes
+    use_first = _length(first - normal) >= _length(second - normal)
+    other = np.where(use_first[:, None], first, second)
+    rise = _dot(other, u)
+    gap = value - np.where(use_first, first_height, second_height) - rise
+    return other, value - np.abs(gap) - rise
+
+
+def _least_of_two(
+    first: tuple[Array, Array], second: tuple[Array, Array], radius: Array
+) -> tuple[Array, Array]:
+    """The blended normal, and the value, where the higher of two planes is least on the ball."""
+    difference, offset = first[0] - second[0], first[1] - second[1]
+    span = np.maximum(_length(difference), 1e-30)
+    along = _dot(second[0], difference) / span
+    across = np.sqrt(np.maximum(_dot(second[0], second[0]) - along**2, 0))
+    sine = np.clip(offset / (radius * span), -1, 1)
+    share = (sine * across / np.sqrt(np.maximum(1 - sine**2, 1e-30)) - along) / span
+    share = np.where(np.abs(sine) == 1, sine > 0, np.clip(share, 0, 1))
+    blend = second[0] + share[:, None] * difference
+    return blend, second[1] + share * offset - radius * _length(blend)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _length(a: Array) -> Array:
+    return np.sqrt(_dot(a, a))
