@@ -1,8 +1,11 @@
 """The outcome of a study: exactly what its result files hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any
+
+from uqcal.study import summary
 
 if TYPE_CHECKING:
     import pandas
@@ -11,7 +14,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`document` is results.json, `scenarios` is scenarios.csv and `groups` is posterior.nc.
 
@@ -34,3 +37,20 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         return list(self.document["warnings"])
+
+    def __repr__(self) -> str:
+        lines = [self.document["title"], *summary.headline(self.document)]
+        return "\n".join([*filter(None, lines), *(f"Warning: {w}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        def cells(tag: str, row: Sequence[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in row)}</tr>"
+
+        title, rows = self.document["title"], summary.factor_rows(self.document)
+        parts = [f"<p><strong>{escape(title)}</strong></p>"] if title else []
+        parts += [f"<p>{escape(line)}</p>" for line in summary.headline(self.document)]
+        if rows:
+            body = "".join(cells("td", row) for row in rows)
+            parts.append(f"<table>{cells('th', summary.FACTOR_COLUMNS)}{body}</table>")
+        parts += [f"<p><strong>Warning:</strong> {escape(w)}</p>" for w in self.warnings]
+        return "".join(parts)

@@ -1,0 +1,32 @@
+"""uqcal list"""
+
+from uqcal.cli import terminal
+
+
+def command() -> None:
+    """Show the built-in studies, models, load presets and targets."""
+    from uqcal.calibration.targets import NAMED
+    from uqcal.core.files import read_toml
+    from uqcal.models.catalogue import MODELS
+    from uqcal.study.loading import builtin, presets
+
+    studies = {name: read_toml(path) for name, path in builtin().items()}
+    terminal.table(
+        ("Study", "Title", "Cases (run as STUDY:CASE)"),
+        [(name, s.get("title", ""), " ".join(s.get("cases", ()))) for name, s in studies.items()],
+    )
+    terminal.say()
+    terminal.table(
+        ("Model", "Title", "Inputs"),
+        [(name, model.title, " ".join(model.inputs)) for name, model in MODELS().items()],
+    )
+    terminal.say()
+    terminal.table(
+        ("Load preset", "Description"),
+        [(name, read_toml(path).get("description", "")) for name, path in presets().items()],
+    )
+    terminal.say()
+    terminal.table(
+        ("Target", "Beta", "Years"),
+        [(name, f"{beta:g}", f"{years:g}") for name, (beta, years) in NAMED.items()],
+    )

@@ -1,0 +1,133 @@
+"""A study read and checked in full, with nothing sampled or solved yet."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from uqcal.calibration import design as designing
+from uqcal.calibration.members import Members
+from uqcal.calibration.problem import Problem, pose
+from uqcal.core.expressions import Expression
+from uqcal.core.model import Model
+from uqcal.data.units import slips
+from uqcal.study import analyses, loading, scenarios, submodels, uncertainty
+from uqcal.study import model as models
+from uqcal.study.inferred import Prepared
+from uqcal.study.schema import Study
+
+# Tests that carry their own predictions leave only the model uncertainty to scatter.
+_NO_MODEL = Model("unit resistance", Expression("1"), {}, title="R = 1")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`members` is None without [scenarios] or [calibration], and `problem` without the latter."""
+
+    study: Study
+    document: dict[str, Any]
+    base: Path
+    model: Model | None
+    uncertainty: Prepared | None
+    members: Members | None = None
+    problem: Problem | None = None
+    analyses: dict[str, Any] = field(default_factory=dict)
+    data: tuple[dict[str, Any], ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def plan(
+    source: loading.Source,
+    set: Mapping[str, Any] | None = None,
+    trust: bool = False,
+    base: Path | None = None,
+) -> Plan:
+    """`base` is the folder that the paths of an already resolved study start from."""
+    document, folder = loading.resolve(source, set)
+    base = base or folder
+    study = Study.parse(document)
+    modules = {name: analyses.named(name) for name in study.analysis}
+    asked = {
+        name: module.Settings.parse(study.analysis[name], f"analysis.{name}")
+        for name, module in modules.items()
+    }
+    model = None if study.model is None else models.build(study.model, base, trust)
+    prepared = None
+    if study.submodels is not None and model is not None:
+        prepared = submodels.prepare(study.submodels, model, base)
+    elif study.uncertainty is not None:
+        prepared = uncertainty.prepare(study.uncertainty, model, base)
+    whole = _with_problem(Plan(study, document, base, model, prepared, analyses=asked))
+    for name, module in modules.items():
+        if hasattr(module, "check"):
+            module.check(asked[name], whole)
+    return whole
+
+
+def varied(original: Plan, changes: Mapping[str, Any]) -> Plan:
+    """The plan with other scenarios, loads, design or calibration, for the same uncertainty."""
+    document = loading.overridden(original.document, original.base, changes)
+    study, model = Study.parse(document), original.model
+    if study.model is not None and any(key.partition(".")[0] == "model" for key in changes):
+        model = models.build(study.model, original.base)
+    return _with_problem(replace(original, study=study, document=document, model=model))
+
+
+def _with_problem(plan: Plan) -> Plan:
+    study, model = plan.study, plan.model or _NO_MODEL
+    if not study.scenarios and study.calibration is None:
+        return replace(plan, warnings=tuple(_unused(study)))
+    solve = study.design and study.design.solve
+    solved = {solve.variable: solve.bounds[1]} if solve else {}
+    built = scenarios.build(study.scenarios, plan.base, model.inputs, solved)
+    members, problem, warnings = built.members, None, _unused(study)
+    if study.calibration is not None and study.design is not None and plan.uncertainty is not None:
+        problem = pose(
+            model,
+            members,
+            study.variables,
+            study.correlations,
+            study.loads,
+            study.design,
+            study.calibration,
+            plan.uncertainty.acts_on,
+        )
+        plan.uncertainty.require(designing.design(problem, problem.start).members.columns)
+        warnings += [*problem.warnings, *_idle_columns(plan, members, built.table is not None)]
+    stated = {
+        name: column
+        for name, column in members.columns.items()
+        if column.dtype.kind == "f" and not (solve and name in members.following(solve.variable))
+    }
+    warnings += [f"scenarios: {warning}" for warning in slips(model, stated)]
+    data = () if built.table is None else (built.table.record(),)
+    warnings += [] if built.table is None else built.table.warnings
+    return replace(plan, members=members, problem=problem, data=data, warnings=tuple(warnings))
+
+
+def _unused(study: Study) -> list[str]:
+    if study.calibration is None and (study.design or study.loads):
+        return ["The study has no [calibration], so it only infers. No factor is computed."]
+    return []
+
+
+def _idle_columns(plan: Plan, members: Members, from_table: bool) -> list[str]:
+    """A misspelt input that has a default would otherwise pass without a word."""
+    if plan.model is None or from_table:
+        return []
+    rest = {key: value for key, value in plan.document.items() if key not in ("title", "published")}
+    mentioned = set(_words(rest)) | set(plan.model.inputs)
+    idle = [n for n, x in members.columns.items() if n not in mentioned and x.dtype.kind == "f"]
+    inputs = ", ".join(plan.model.inputs)
+    return [f"scenarios.{name}: nothing uses it. The model's inputs are {inputs}." for name in idle]
+
+
+def _words(value: Any) -> list[str]:
+    """The names in every text of a document. Its keys do not count."""
+    if isinstance(value, str):
+        return [*value.split("`"), *re.findall(r"\w+", value)]
+    if type(value) in (dict, list):
+        items = value.values() if type(value) is dict else value
+        return [word for item in items for word in _words(item)]
+    return []

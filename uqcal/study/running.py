@@ -1,0 +1,140 @@
+"""Running a plan: inference, calibration and the analyses, gathered into a result."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from uqcal import __version__
+from uqcal.calibration.calibrate import Calibrated, calibrate
+from uqcal.calibration.memo import Memo
+from uqcal.core import cache, progress
+from uqcal.core.errors import InputError
+from uqcal.core.posterior import Posterior
+from uqcal.core.sections import plain
+from uqcal.study import analyses
+from uqcal.study.inferred import Inference
+from uqcal.study.planning import Plan, plan, varied
+from uqcal.study.result import FORMAT, Result
+
+__all__ = ["Context", "execute", "plan"]
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What an analysis works from."""
+
+    plan: Plan
+    inference: Inference
+    calibration: Calibrated | None
+    memo: Memo = field(repr=False)
+
+    def recalibrate(
+        self, set: Mapping[str, Any] | None = None, posteriors: Sequence[Posterior] | None = None
+    ) -> Calibrated:
+        """The calibration with other keys or another posterior, without its verification."""
+        problem = varied(self.plan, set).problem if set else self.plan.problem
+        if problem is None:
+            raise InputError("calibration: this analysis needs the table.")
+        posteriors = posteriors or self.inference.posteriors
+        return calibrate(problem, posteriors, self.plan.study.seed, self.memo, verified=False)
+
+
+def execute(plan: Plan) -> Result:
+    study, memo = plan.study, Memo()
+    inference = Inference({}, ())
+    if plan.uncertainty is not None:
+        inference = plan.uncertainty.infer(study.seed)
+    calibration = None
+    if plan.problem is not None:
+        calibration = calibrate(plan.problem, inference.posteriors, study.seed, memo)
+    sections, context = dict(inference.sections), Context(plan, inference, calibration, memo)
+    for name, settings in plan.analyses.items():
+        progress.report(f"Analysis: {name}")
+        sections[name] = analyses.named(name).analyse(settings, context)
+
+    warnings = [*(plan.uncertainty.warnings if plan.uncertainty else ()), *inference.warnings]
+    warnings += plan.warnings
+    if calibration is not None:
+        warnings += [*calibration.warnings, *_untested(plan, inference, calibration)]
+    warnings += [warning for section in sections.values() for warning in section["warnings"]]
+    values = {} if calibration is None else calibration.values
+    factors = {} if calibration is None else calibration.factors
+    document = {
+        "format": FORMAT,
+        "title": study.title,
+        "description": study.description,
+        "scenarios": 0 if calibration is None else len(calibration.scenarios),
+        "warnings": list(dict.fromkeys(warnings)),
+        "uncertainty": inference.summary,
+        "factors": factors,
+        "fixed": {name: value for name, value in values.items() if name not in factors},
+        "calibration": calibration and calibration.summary,
+        "sections": sections,
+        "model": plan.model
+        and {
+            "name": plan.model.name,
+            "title": plan.model.title,
+            "unit": plan.model.unit,
+            "inputs": {name: spec.unit for name, spec in plan.model.inputs.items()},
+        },
+        "study": _recorded(plan.document),
+        "data": [*inference.data, *plan.data],
+        "seed": study.seed,
+        "versions": {"uqcal": __version__, **cache.versions()},
+    }
+    return Result(plain(document), _table(calibration), _groups(inference, calibration))
+
+
+def _table(calibration: Calibrated | None) -> Any:
+    import pandas
+
+    return (
+        pandas.DataFrame(columns=["weight", "beta"])
+        if calibration is None
+        else calibration.scenarios
+    )
+
+
+def _groups(inference: Inference, calibration: Calibrated | None) -> dict[str, Any]:
+    if calibration is None or not calibration.draws:
+        return dict(inference.groups)
+    import xarray
+
+    draws = xarray.Dataset({name: ("draw", x) for name, x in calibration.draws.items()})
+    return {**inference.groups, "factors": draws}
+
+
+def _untested(plan: Plan, inference: Inference, calibration: Calibrated) -> list[str]:
+    assert plan.members is not None
+    weights, beyond = plan.members.weights / plan.members.weights.sum(), []
+    for name, (low, high) in inference.tested.items():
+        column = calibration.members.get(name)
+        if column is not None and column.dtype.kind == "f":
+            slack = 1e-9 * max(abs(low), abs(high))
+            share = weights @ ((column < low - slack) | (column > high + slack))
+            if share > 0:
+                beyond.append(f"{name} ({share:.0%} of the weight; tested {low:.4g} to {high:.4g})")
+    if not beyond:
+        return []
+    return [
+        f"Some design scenarios lie outside the tested range of {', '.join(beyond)}. "
+        "The model uncertainty is extrapolated there."
+    ]
+
+
+def _recorded(value: Any) -> Any:
+    """The study as JSON holds it. An object given from Python is only named."""
+    if type(value) is dict:
+        return {str(key): _recorded(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [_recorded(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray) or type(value).__name__ in ("Series", "Index"):
+        return _recorded(value.tolist())
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}, given from Python>"

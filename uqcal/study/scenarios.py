@@ -1,0 +1,196 @@
+"""The [scenarios] table: a grid of representative values, a table of members, or both crossed."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from uqcal.calibration.members import Members
+from uqcal.core import limits
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
+from uqcal.core.expressions import Expression
+from uqcal.core.spec import Formula, NonNegative, Number, Quantity, Spec, quantity
+from uqcal.data.options import ReadOptions
+
+if TYPE_CHECKING:
+    from uqcal.data.tables import Table
+
+
+class _Reserved(Spec):
+    table: Any = None
+    read: ReadOptions | None = None
+    keep: Formula | None = None
+    weight: Quantity | None = None
+
+
+class _Axis(Spec):
+    values: Annotated[list[Number] | list[str], Field(min_length=1)] | None = None
+    start: Number | None = Field(None, alias="from")
+    to: Number | None = None
+    count: Annotated[int, Field(ge=2, le=limits.MEMBERS)] | None = None
+    weights: list[NonNegative] | None = None
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    members: Members
+    table: "Table | None"
+
+
+def build(
+    settings: Mapping[str, Any],
+    base: Path,
+    needed: Iterable[str] = (),
+    solved: Mapping[str, float] | None = None,
+) -> Scenarios:
+    """`needed` are the model's inputs, and `solved` a first value of what forward design finds."""
+    reserved = _Reserved.parse(
+        {key: value for key, value in settings.items() if key in _Reserved.model_fields},
+        "scenarios",
+    )
+    entries = {k: v for k, v in settings.items() if k not in _Reserved.model_fields}
+    for name, value in (solved or {}).items():
+        if name in entries:
+            raise InputError(f"scenarios.{name}: design.solve finds this value. Remove it here.")
+        entries[name] = value
+    derived = {k: _expression(v, k) for k, v in entries.items() if isinstance(v, str)}
+    axes = [_axis(value, name) for name, value in entries.items() if name not in derived]
+
+    table = None
+    if reserved.table is not None:
+        from uqcal.data.tables import read_table
+
+        table = read_table(reserved.table, base, reserved.read)
+        wanted = [*needed, *(name for e in derived.values() for name in e.names)]
+        if isinstance(reserved.weight, str):
+            wanted += Expression(reserved.weight).names
+        if reserved.keep and not set(Expression(reserved.keep).names) & set(entries):
+            table = table.keep(reserved.keep, "scenarios.keep")
+            reserved = reserved.model_copy(update={"keep": None})
+        own = {name for name, expression in derived.items() if name in expression.names}
+        columns = _table_columns(table, [n for n in wanted if n not in entries], set(entries))
+        # d = "1000 * d" converts a column of the table.
+        columns |= {n: table.evaluate(derived.pop(n).text, f"scenarios.{n}") for n in sorted(own)}
+        axes.insert(0, (columns, np.ones(len(table))))
+    elif reserved.read is not None:
+        raise InputError("scenarios.read: there is no table to read.")
+
+    sizes = [len(weights) for _, weights in axes]
+    count = math.prod(sizes)
+    if count > limits.MEMBERS:
+        raise InputError(f"scenarios: {count:,} members exceed the limit of {limits.MEMBERS:,}.")
+    columns, weights, repeats = {}, np.ones(count), count
+    for (values, shares), size in zip(axes, sizes, strict=True):
+        repeats //= size
+        picks = np.arange(len(weights)) // repeats % size
+        columns |= {name: column[picks] for name, column in values.items()}
+        weights = weights * shares[picks]
+    ordered = _in_order(derived)
+    for name, expression in ordered:
+        expression.require(columns, f"scenarios.{name}")
+        columns[name] = np.broadcast_to(expression(columns), len(weights)).copy()
+    members = _selected(Members(columns, weights, ordered), reserved)
+    for name, _ in ordered:
+        wrong = np.flatnonzero(~np.isfinite(members.columns[name]))
+        if len(wrong) and not solved:
+            raise InputError(f"scenarios.{name}: it has no value for {members.describe(wrong[0])}.")
+    return Scenarios(members, table)
+
+
+def _expression(text: str, name: str) -> Expression:
+    try:
+        return Expression(text)
+    except InputError as error:
+        raise InputError(f"scenarios.{name}: {error}") from None
+
+
+def _axis(value: Any, name: str) -> tuple[dict[str, Array], Array]:
+    key = f"scenarios.{name}"
+    if not isinstance(value, Mapping):
+        value = list(value) if isinstance(value, range) else value
+        value = value.tolist() if hasattr(value, "tolist") else value
+        value = {"values": value if isinstance(value, list | tuple) else [value]}
+    listed = value.get("values")
+    if isinstance(listed, list | tuple) and not all(isinstance(item, str) for item in listed):
+        for item in listed:
+            if (
+                isinstance(item, bool)
+                or not isinstance(item, int | float)
+                or not math.isfinite(item)
+            ):
+                raise InputError(f"{key}: {item!r} is not a number.")
+    if isinstance(listed, list | tuple) and not listed:
+        raise InputError(f"{key}: the list is empty.")
+    axis = _Axis.parse(value, key)
+    if axis.values is not None and (axis.start, axis.to, axis.count) == (None, None, None):
+        values = np.array(axis.values, dtype=object if isinstance(axis.values[0], str) else float)
+    elif axis.values is None and axis.start is not None and axis.to is not None and axis.count:
+        values = np.linspace(axis.start, axis.to, axis.count)
+    else:
+        raise InputError(f"{key}: give either values, or from, to and count.")
+    weights = np.ones(len(values)) if axis.weights is None else np.array(axis.weights)
+    if len(weights) != len(values):
+        raise InputError(f"{key}.weights: {len(weights)} weights for {len(values)} values.")
+    return {name: values}, weights
+
+
+def _table_columns(table: "Table", wanted: list[str], taken: set[str]) -> dict[str, Array]:
+    """Every column that is whole, as numbers or as text. A wanted one must be numbers."""
+    from uqcal.data.columns import fold
+
+    columns, headers = {}, {fold(header) for header in table.headers}
+
+    def numbers(name: str) -> Array:
+        return table.evaluate(f"`{name.replace('`', '``')}`", "scenarios.table")
+
+    used = {fold(name) for name in wanted}
+    for header in table.headers:
+        if header in taken or fold(header) in used:
+            continue
+        try:
+            columns[header] = numbers(header)
+        except InputError:
+            with suppress(InputError):
+                columns[header] = table.labels(header).astype(object)
+    for name in wanted:
+        if fold(name) in headers:
+            text = not table.source.column(name, "scenarios.table").numeric
+            columns[name] = table.labels(name).astype(object) if text else numbers(name)
+    return columns
+
+
+def _in_order(derived: dict[str, Expression]) -> tuple[tuple[str, Expression], ...]:
+    graph = {name: [n for n in e.names if n in derived] for name, e in derived.items()}
+    try:
+        return tuple((name, derived[name]) for name in TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(f"scenarios: a value is derived from itself ({circle}).") from None
+
+
+def _selected(members: Members, reserved: _Reserved) -> Members:
+    columns, weights = members.columns, members.weights
+    if reserved.keep is not None:
+        kept = np.broadcast_to(quantity(reserved.keep, columns, "scenarios.keep"), len(weights))
+        if not np.isin(kept, (0, 1)).all():
+            raise InputError("scenarios.keep: it must be true or false for each member, as d > 0.")
+        if not kept.any():
+            raise InputError(f'scenarios.keep: no member meets "{reserved.keep}".')
+        columns, weights = {n: x[kept == 1] for n, x in columns.items()}, weights[kept == 1]
+    if reserved.weight is not None:
+        weights = weights * quantity(reserved.weight, columns, "scenarios.weight")
+    members = Members(columns, weights, members.derived)
+    wrong = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if len(wrong):
+        where = members.describe(wrong[0])
+        raise InputError(f"scenarios.weight: {weights[wrong[0]]:g} for {where}. Give 0 or more.")
+    if not weights.any():
+        raise InputError("scenarios: every weight is zero.")
+    return members
