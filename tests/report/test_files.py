@@ -100,7 +100,7 @@ def test_a_file_that_uqcal_did_not_write_is_never_replaced(made_up, out, name, b
     assert contents(path) == before
 
 
-@pytest.mark.parametrize("name", ["scenarios.csv", "report.html"])
+@pytest.mark.parametrize("name", ["results.json", "scenarios.csv", "report.html"])
 def test_edits_to_a_result_file_are_not_lost(out, name):
     (out / name).write_bytes((out / name).read_bytes().replace(b"snow", b"my note"))
     with pytest.raises(InputError, match="changed since"):

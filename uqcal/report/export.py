@@ -1,6 +1,7 @@
 """A result as one file: its tables for Excel or LaTeX, or its page."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 
 from uqcal.core.errors import InputError
@@ -9,12 +10,12 @@ from uqcal.report import seal
 from uqcal.report.folder import write_durably
 from uqcal.study.result import Result
 
-_SUFFIXES = (".xlsx", ".tex", ".html")
+_WRITERS = {".xlsx": "excel", ".tex": "latex", ".html": "page"}
 
 
 def check_file(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"Cannot export to {path}: end its name in {', '.join(_SUFFIXES)}.")
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"Cannot export to {path}: end its name in {', '.join(_WRITERS)}.")
     if not os.path.isdir(path.parent):
         raise InputError(f"Cannot export to {path}: there is no folder {path.parent}.")
     if os.path.lexists(path) and not seal.is_replaceable(path):
@@ -26,12 +27,9 @@ def export(result: Result, path: str | os.PathLike[str]) -> None:
 
     An earlier export is replaced, unless it has been edited.
     """
-    from uqcal.report import excel, latex, page
-
     path = Path(path).expanduser()
     check_file(path)
-    encode = {".xlsx": excel.encode, ".tex": latex.encode, ".html": page.encode}
-    content = encode[path.suffix.lower()](result)
+    content = import_module(f"{__package__}.{_WRITERS[path.suffix.lower()]}").encode(result)
     try:
         with replacing(path) as temporary:
             write_durably(temporary, content)

@@ -53,7 +53,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     files = {"scenarios_sha256": seal.digest(table), "columns": columns}
     # The draws carry their sampling time, so a hash of posterior.nc would make the results.json of
     # two equal runs differ. Both files bear a stamp instead.
-    stamp = seal.digest(_json({**document, "files": files}))
+    stamp = _stamp(document, files)
     contents = {
         INDEX: _json({**document, "files": {**files, "stamp": stamp}}),
         SCENARIOS: table,
@@ -104,6 +104,17 @@ def folder_of(path: str | os.PathLike[str]) -> Path:
     """The folder of a result, given as itself or as one of its files."""
     folder = Path(path).expanduser()
     return folder.parent if folder.name in NAMES and not folder.is_dir() else folder
+
+
+def is_edited(folder: Path) -> bool:
+    """Whether results.json says anything else than it did when it was written."""
+    document = _document(folder / INDEX)
+    files = document.pop("files")
+    return files.pop("stamp") != _stamp(document, files)
+
+
+def _stamp(document: dict[str, Any], files: dict[str, Any]) -> str:
+    return seal.digest(_json({**document, "files": files}))
 
 
 def _json(document: Any) -> bytes:
@@ -179,6 +190,8 @@ def _check_replaceable(folder: Path) -> None:
                 files = _document(path)["files"]
             except InputError as error:
                 raise InputError(f"{seal.not_ours(path)} ({error})") from None
+            if is_edited(folder):
+                raise seal.not_ours(path)
         elif name == PAGE:
             if not seal.is_replaceable(path):
                 raise seal.not_ours(path)

@@ -12,6 +12,7 @@ from uqcal.report import explorer, factor_charts, fit_charts, scenario_charts, s
 from uqcal.report.chart import Chart
 from uqcal.report.study_text import toml
 from uqcal.study.result import Result
+from uqcal.study.summary import headline
 
 _MOST_PANELS = 12
 # Width and height of a panel, by the number that stand side by side.
@@ -97,10 +98,6 @@ def _template() -> jinja2.Template:
 def encode(result: Result) -> bytes:
     calibration = result.document.get("calibration")
     assessed = bool(calibration) and len(result.scenarios) > 0
-    try:
-        from uqcal.study.summary import headline
-    except ImportError:
-        headline = lambda document: []
     page = _template().render(
         result=result,
         document=result.document,

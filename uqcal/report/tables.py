@@ -143,9 +143,10 @@ def _column(cells: Sequence[Any]) -> list[str]:
             return ", ".join(_column(cell)) if isinstance(cell, list) else str(cell)
         if abs(cell) >= 1e9 or 0 < abs(cell) < 0.5 * 10**-places:
             return f"{cell:.3g}" if abs(cell) >= 1e-4 else f"{cell:.1e}"
-        if abs(cell) < 1 and places < 3 and cell != round(cell, places):
-            return f"{cell:.3g}"
-        return f"{cell:z{',' if largest >= 10_000 else ''}.{places}f}"
+        if places < 3 and abs(cell) < 10 ** (2 - places) and cell != round(cell, places):
+            return f"{cell:.4g}"
+        decimals = 0 if isinstance(cell, int) else places
+        return f"{cell:z{',' if largest >= 10_000 else ''}.{decimals}f}"
 
     return [text(cell) for cell in cells]
 

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from uqcal.cli import terminal
+from uqcal.core.errors import InputError
 
 
 def command(
@@ -20,12 +21,23 @@ def command(
 ) -> None:
     """Rebuild report.html from stored results, or export their tables."""
     from uqcal.report.export import check_file, export
-    from uqcal.report.files import PAGE, folder_of, load
+    from uqcal.report.files import INDEX, PAGE, folder_of, is_edited, load
 
+    folder = folder_of(folder)
     result = load(folder)
-    targets = [file.expanduser() for file in files or [folder_of(folder) / PAGE]]
+    targets = [file.expanduser() for file in files or [folder / PAGE]]
     for target in targets:
         check_file(target)
     for target in targets:
-        export(result, target)
+        try:
+            export(result, target)
+        except (OSError, InputError):
+            raise
+        except Exception as error:
+            if not is_edited(folder):
+                raise
+            raise InputError(
+                f"{folder / INDEX} is damaged: it has been edited, and no longer makes sense "
+                f"({error}). Restore it, or run the study again."
+            ) from None
         terminal.say(f"Wrote {target}")

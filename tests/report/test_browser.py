@@ -1,0 +1,121 @@
+import os
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+from uqcal.report.export import export
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        system = shutil.which("chromium") or shutil.which("chromium-browser")
+        failure = None
+        for executable in dict.fromkeys([None, system]):
+            try:
+                launched = playwright.chromium.launch(executable_path=executable)
+                break
+            except Error as error:
+                failure = f"Chromium does not start: {error.message.splitlines()[0]}"
+        else:
+            (pytest.fail if os.environ.get("UQCAL_REQUIRE_BROWSER") else pytest.skip)(failure)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a result's report. Any console message, error, dialogue or request fails the test."""
+    page, events, path = browser.new_page(), [], tmp_path / "report.html"
+    for event in ("console", "pageerror", "dialog", "websocket"):
+        page.on(event, lambda happened: events.append(happened))
+    page.on("request", lambda request: request.url == path.as_uri() or events.append(request.url))
+
+    def opened(result):
+        export(result, path)
+        page.goto(path.as_uri())
+        expect(page.locator("#explored")).to_be_visible(timeout=30_000)
+        return page
+
+    yield opened
+    page.close()
+    assert events == []
+
+
+def choose(page, label, option):
+    page.locator("label", has_text=re.compile(f"^{label}")).locator("select").select_option(
+        label=option
+    )
+
+
+def assert_shows(page, rows, total, column="beta_predictive"):
+    """The explorer's figures against pandas'."""
+    expect(page.locator("#selection")).to_contain_text(f"{len(rows):,} of {total:,} scenarios")
+    text = page.inner_text("#selection").split("carry")[1]
+    share, least, most, mean, below = map(float, re.findall(r"\d+\.\d+", text))
+    beta = rows[column]
+    expected = beta.min(), beta.max(), np.average(beta, weights=rows.weight)
+    assert (least, most, mean) == pytest.approx(expected, abs=0.0056)
+    assert share == pytest.approx(100 * rows.weight.sum(), abs=0.051)
+    assert below == pytest.approx(100 * np.average(beta < 4.7, weights=rows.weight), abs=0.051)
+    first = page.locator("#rows tbody tr").first.locator("td").all_inner_texts()
+    assert beta[int(first[0]) - 1] == pytest.approx(beta.min(), abs=0.0011)
+
+
+def test_the_filters_select_what_pandas_selects_among_68040_scenarios(show, made_up):
+    result = made_up(depths=1260)
+    page, every = show(result), result.scenarios
+    rows = every[every.weight > 0]
+    assert_shows(page, rows, 68_040)
+    picture = page.evaluate("document.getElementById('cloud').toDataURL()")
+
+    choose(page, "combination", "snow + wind")
+    choose(page, "f_c", "40")
+    page.get_by_label("d [mm] from").fill("300")
+    page.get_by_label("d [mm] to").fill("500")
+    rows = rows[(rows.combination == "snow + wind") & (rows.f_c == 40) & rows.d.between(300, 500)]
+    assert_shows(page, rows, 68_040)
+    assert page.evaluate("document.getElementById('cloud').toDataURL()") != picture
+    share = np.average(rows.alpha_theta**2, weights=rows.weight)
+    shown = re.search(r"theta (\S+)", page.inner_text("#share-names"))[1]
+    assert float(shown) == pytest.approx(share, abs=0.011)
+
+    choose(page, "Model uncertainty", "Plug-in")
+    choose(page, "Horizontal axis", "combination")
+    assert_shows(page, rows, 68_040, "beta")
+    page.get_by_label("d [mm] from").fill("9000")
+    expect(page.locator("#selection")).to_contain_text("No scenario passes")
+    page.get_by_role("button", name="Clear").click()
+    assert_shows(page, every[every.weight > 0], 68_040, "beta")
+    choose(page, "Scenarios", "all")
+    assert_shows(page, every, 68_040, "beta")
+
+
+def test_users_text_is_shown_and_never_run(show, made_up, hostile):
+    page = show(made_up(text=hostile))
+    assert page.text_content("h1") == hostile
+    assert page.text_content("#warnings li") == hostile
+    assert hostile in page.locator("#filters option").all_text_contents()
+    assert page.locator("img").count() == 0
+
+
+def test_a_single_scenario_has_an_explorer_too(show, made_up):
+    result = made_up()
+    rows = result.scenarios.iloc[[3]].assign(weight=1.0).reset_index(drop=True)
+    assert_shows(show(replace(result, scenarios=rows)), rows, 1)
+
+
+def test_the_page_fits_paper_and_a_telephone(show, made_up):
+    page = show(made_up())
+    for media, width in (("screen", 380), ("print", 680)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    expect(page.locator("#filters")).to_be_hidden()
+    expect(page.locator("#selection")).to_be_visible()
