@@ -16,10 +16,21 @@ def load(path: str, name: str, version: str = "") -> Callable[..., Any] | None:
     module.__file__ = path
     # Data classes look their module up by name, and the file may import its neighbours.
     sys.modules[module.__name__] = module
-    if str(Path(path).parent) not in sys.path:
-        sys.path.append(str(Path(path).parent))
-    # Compiling the source avoids stale bytecode, which is only dated to the second.
-    exec(compile(Path(path).read_bytes(), path, "exec"), module.__dict__)
+    folder, before = Path(path).parent, set(sys.modules)
+    sys.path.insert(0, str(folder))
+    try:
+        # Compiling the source avoids stale bytecode, which is only dated to the second.
+        exec(compile(Path(path).read_bytes(), path, "exec"), module.__dict__)
+    finally:
+        sys.path.remove(str(folder))
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+        # Forget the neighbours, so that an edited one, or another model's of that name, is read.
+        for new in set(sys.modules) - before:
+            file = Path(getattr(sys.modules[new], "__file__", None) or "")
+            top = folder / new.partition(".")[0]
+            if top.name != "uqcal" and (file == top.with_suffix(".py") or top in file.parents):
+                del sys.modules[new]
     function = getattr(module, name, None)
     return function if callable(function) else None
 

@@ -56,11 +56,13 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def seeded(seed: int) -> Iterator[None]:
+def seeded(*seeds: int) -> Iterator[None]:
     """Seed the generator for a block, and leave a user's own stream as it was."""
     with _lock:
         state = ot.RandomGenerator.GetState()
-        ot.RandomGenerator.SetSeed(int(np.random.SeedSequence(int(seed)).generate_state(1)[0]))
+        ot.RandomGenerator.SetSeed(
+            int(np.random.SeedSequence(list(map(int, seeds))).generate_state(1)[0])
+        )
         try:
             yield
         finally:

@@ -1,0 +1,82 @@
+"""uqcal reliability"""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from uqcal.cli import terminal
+from uqcal.cli.options import Jobs, Scheduler, Trust
+
+if TYPE_CHECKING:
+    from uqcal.study.problem_result import Reliability
+
+_SHOWN = 4
+
+
+def command(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A problem file (TOML).")],
+    method: Annotated[
+        str | None,
+        typer.Option(help="auto (the default), form, sorm, importance, subset or monte-carlo."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    trust: Trust = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the probability that one limit state, or a system of them, fails."""
+    from uqcal.study.problem import solve
+
+    # Whatever a user's model prints must not end up in the JSON.
+    with terminal.showing_progress(), redirect_stdout(sys.stderr):
+        result = solve(problem, None, {"method": method}, trust, jobs, scheduler)
+    if as_json:
+        typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        _show(result)
+    if not result.converged:
+        terminal.complain("The result has not converged, and must not be relied on.")
+        raise typer.Exit(1)
+
+
+def _show(result: "Reliability") -> None:
+    if result.title:
+        terminal.say(result.title)
+    terminal.say(result.headline(), "bold")
+    if points := result.design_points[:_SHOWN]:
+        headers = ["Variable"]
+        for point in points:
+            headers += [f"Design point (beta {point['beta']:.3f})", "alpha"]
+        rows = [
+            [
+                name,
+                *(
+                    x
+                    for p in points
+                    for x in (f"{p['values'][name]:.5g}", f"{p['alpha'][name]:+.3f}")
+                ),
+            ]
+            for name in points[0]["values"]
+        ]
+        terminal.say()
+        terminal.table(headers, rows)
+    if len(result.checks) > 1:
+        rows = [
+            [
+                name,
+                f"{c['pf']:.4g}",
+                f"{c['beta']:.3f}",
+                "" if c["cov"] is None else f"{c['cov']:.1%}",
+            ]
+            for name, c in result.checks.items()
+        ]
+        terminal.say()
+        terminal.table(["Method", "pf", "beta", "CoV"], rows)
+    terminal.say()
+    for step in result.steps:
+        terminal.say(step)
+    terminal.warn(result.warnings)

@@ -1,0 +1,106 @@
+"""The methods that a user can name, for a limit state that is cheap to evaluate."""
+
+import numpy as np
+
+from uqcal.core import progress
+from uqcal.reliability import simulation
+from uqcal.reliability.solution import Effort, Solution
+from uqcal.reliability.systems import Linearised, System, linearise
+
+# The Hessian takes d^2 points.
+_SORM_DIMENSIONS = 150
+
+
+def solve(system: System, method: str, effort: Effort) -> Solution:
+    solution = Solution()
+    progress.report("Searching for design points")
+    found = linearise(system, effort.seed)
+    describe(found, solution)
+    points = found.modes.points
+    if method in ("form", "sorm"):
+        approximate(found, method, solution)
+    elif method != "importance":
+        by_sampling(system, method, found.sign, effort, solution, block=20_000)
+    elif points:
+        sampled = simulation.round_points(system, points, effort.seed, effort.cov, effort.calls)
+        solution.steps.append(f"Sampled {sampled.estimate.calls:,} points round the design points.")
+        solution.accept(method, sampled, effort)
+        _require_complete(found, solution)
+    else:
+        solution.method = method
+        _require_complete(found, solution)
+    return solution
+
+
+def describe(found: Linearised, solution: Solution) -> None:
+    """Record the design points, and the first- and second-order answers that follow from them."""
+    solution.points = points = found.modes.points
+    count = f"{len(points)} design points" if len(points) > 1 else "one design point"
+    solution.steps.append(
+        f"FORM from several starts found {count if points else 'no design point'}."
+    )
+    if found.intersects or not any(point.corner for point in points[:1]):
+        solution.check("form", found.first_order())
+    if found.system.d <= _SORM_DIMENSIONS:
+        solution.check("sorm", found.second_order())
+
+
+def approximate(found: Linearised, method: str, solution: Solution) -> None:
+    points = found.modes.points
+    first, second = found.first_order(), solution.checks.get("sorm")
+    solution.answer(method, first if method == "form" else second or found.second_order())
+    _require_complete(found, solution)
+    if len(points) > 1:
+        solution.steps.append("pf is that of their union, and beta follows from pf.")
+    if points and np.isnan(solution.estimate.pf):
+        solution.doubt(
+            "SORM does not hold here: the design point is a corner, or the surface bends too "
+            'tightly round the origin. Use "auto".'
+        )
+    elif not found.intersects and any(point.corner for point in points[:1]):
+        solution.warnings.append(
+            "The design point is a corner, where one tangent plane overstates the probability "
+            'beyond it. Give the branches as a system, or use "auto".'
+        )
+    elif points and not points[0].corner and found.system.d <= _SORM_DIMENSIONS:
+        gap = abs(second.beta - first.beta) if second else np.inf
+        if gap > (0.1 if method == "form" else 0.3):
+            both = f"FORM gives beta = {first.beta:.2f}, and SORM "
+            both += f"{second.beta:.2f}" if second else "does not hold"
+            solution.warnings.append(f'The surface is strongly curved: {both}. Check with "auto".')
+
+
+def by_sampling(
+    system: System, method: str, sign: float, effort: Effort, solution: Solution, block: int
+) -> None:
+    """Subset simulation or Monte Carlo, neither of which needs a design point."""
+    seed, cov, limit = effort.seed, effort.cov, effort.calls
+    if method == "monte-carlo":
+        sampled = simulation.monte_carlo(system, system.d, seed, cov, limit, block)
+        solution.steps.append(f"Sampled {sampled.estimate.calls:,} points in Latin hypercubes.")
+    else:
+        size = min(10_000, max(limit // 8, 10))
+        sampled = simulation.subset(system, system.d, sign, seed, cov, limit, size)
+        solution.steps.append(
+            f"Ran subset simulations of {sampled.estimate.calls:,} points in all."
+        )
+    solution.accept(method, sampled, effort)
+    # Chains follow the limit state downhill, which need not lead to the nearest failure.
+    other = solution.checks.get("sorm")
+    if (
+        method == "subset"
+        and other
+        and sampled.rare
+        and abs(other.beta) < abs(sampled.estimate.beta) - 0.3
+    ):
+        solution.doubt(f'SORM gives beta = {other.beta:.2f}: a mode may be missed. Use "auto".')
+
+
+def _require_complete(found: Linearised, solution: Solution) -> None:
+    if not found.modes.points:
+        solution.doubt(
+            "No design point was found. The event may be impossible, or the limit state too rough "
+            'for a gradient search. Use "auto".'
+        )
+    elif not found.modes.complete:
+        solution.doubt('The design points found do not account for all failures seen. Use "auto".')

@@ -1,0 +1,66 @@
+"""The answer to one reliability problem."""
+
+from dataclasses import asdict, dataclass
+from math import isfinite
+from typing import Any
+
+
+@dataclass(frozen=True, repr=False)
+class Reliability:
+    """`beta = -Phi^-1(pf)`, negative where failure is the likelier. Trust it only if `converged`.
+
+    `design_points` lists each mode, nearest first, with its `beta`, the variables' `values`, their
+    sensitivity factors `alpha` and whether it is a `corner`. `checks` holds the estimate of every
+    method that was run, and `steps` says what was done. `cov` is None unless pf was sampled.
+    """
+
+    pf: float
+    beta: float
+    cov: float | None
+    method: str
+    converged: bool
+    calls: int
+    design_points: tuple[dict[str, Any], ...]
+    checks: dict[str, dict[str, float | None]]
+    steps: tuple[str, ...]
+    warnings: tuple[str, ...]
+    seed: int
+    title: str = ""
+
+    @property
+    def design_point(self) -> dict[str, float] | None:
+        """The variables at the nearest design point."""
+        return self.design_points[0]["values"] if self.design_points else None
+
+    @property
+    def alpha(self) -> dict[str, float] | None:
+        """The sensitivity factors there: positive for a resistance, negative for a load."""
+        return self.design_points[0]["alpha"] if self.design_points else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON can hold it, with None for a number that is not finite."""
+        return _strict({**asdict(self), "design_point": self.design_point, "alpha": self.alpha})
+
+    def headline(self) -> str:
+        if self.pf != self.pf:
+            return f"No answer by {self.method} after {self.calls:,} calls"
+        cov = f", CoV {self.cov:.1%}" if self.cov and isfinite(self.cov) else ""
+        doubt = "" if self.converged else ", NOT CONVERGED"
+        how = f"{self.method}{cov}, {self.calls:,} calls{doubt}"
+        return f"pf = {self.pf:.4g}, beta = {self.beta:.3f} ({how})"
+
+    def __repr__(self) -> str:
+        lines = [self.headline()]
+        if self.design_point and self.alpha:
+            width = max(map(len, self.design_point))
+            for name, value in self.design_point.items():
+                lines.append(f"  {name:<{width}} = {value:<11.5g} alpha {self.alpha[name]:+.3f}")
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
