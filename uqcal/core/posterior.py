@@ -49,6 +49,17 @@ class Parameters:
     def mean(self) -> "Parameters":
         return self.map(lambda array: array.mean(axis=0, keepdims=True))
 
+    def gap(self, points: "Parameters", weights: Array) -> float:
+        """How many standard deviations these draws lie from a rule. Tails cannot sway it."""
+        gaps, others = [], points.arrays()
+        for name, draws in self.arrays().items():
+            low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
+            own, other = (
+                np.tanh((x - middle) / (high - low + 1e-12)) for x in (draws, others[name])
+            )
+            gaps.append(np.abs(own.mean(axis=0) - weights @ other) / (own.std(axis=0) + 1e-12))
+        return float(np.concatenate(gaps, axis=None).max())
+
 
 @dataclass(frozen=True)
 class Term:

@@ -10,13 +10,16 @@ from uqcal.inference.density import Point, log_likelihood
 from uqcal.inference.evidence import Evidence
 from uqcal.inference.priors import log_prior
 
+_FEW = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
     """ln sigma, ln tau, ln(nu - 2), the scatter slopes, then mu and the bias slopes.
 
     The last two are measured from `origin` in their own standard errors. Those grow with sigma,
-    which would otherwise make a funnel.
+    which would otherwise make a funnel. With few tests and a trend in the scatter, the estimates
+    themselves move with the weights of the tests, which `few` then holds.
     """
 
     series: bool
@@ -27,12 +30,15 @@ class Coordinates:
     noise: Any
     tests: Any
     groups: Any
+    few: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Coordinates":
         prior, n = evidence.prior, evidence.n
         origin = np.linalg.lstsq(evidence.design, evidence.values)[0]
         origin[0] += prior.n / (prior.n + n) * (prior.centre - origin[0])
+        few = evidence.scatter.size and n <= _FEW and not evidence.groups and not prior.n
+        arrays = (evidence.values, evidence.noise, *evidence.design.T, *evidence.scatter.T)
         return cls(
             evidence.series is not None,
             evidence.student,
@@ -42,6 +48,7 @@ class Coordinates:
             float(np.median(evidence.noise)),
             n + prior.n,
             evidence.groups + prior.n,
+            arrays if few else (),
         )
 
     @property
@@ -59,6 +66,9 @@ class Coordinates:
         nu = 2 + xp.exp(x[1 + self.series]) if self.student else None
         first = self.scales
         scatter = x[first - self.scatter_terms : first] if self.scatter_terms else None
+        if self.few:
+            (mu, *rest), jacobian = self._weighted(x, xp)
+            return Point(mu, sigma, tau, nu, xp.stack(rest) if rest else None, scatter), jacobian
         variance = (sigma**2 + self.noise) / self.tests
         error = xp.sqrt(variance if tau is None else variance + tau**2 / self.groups)
         mu, jacobian, slopes = self.origin[0] + error * x[first], xp.log(error), None
@@ -67,8 +77,31 @@ class Coordinates:
             jacobian = jacobian + self.bias_terms / 2 * xp.log(variance)
         return Point(mu, sigma, tau, nu, slopes, scatter), jacobian
 
+    def _weighted(self, x: Any, xp: Any) -> tuple[list[Any], Any]:
+        """mu and the bias slopes about their weighted least-squares values, by Gram-Schmidt."""
+        values, noise, *columns = (a[:, None] if x.ndim > 1 else a for a in self.few)
+        design, terms = columns[: 1 + self.bias_terms], columns[1 + self.bias_terms :]
+        first = self.scales - self.scatter_terms
+        log_sigma = x[0] + sum(term * x[first + i] for i, term in enumerate(terms))
+        weight = 1 / (xp.exp(2 * log_sigma) + noise)
+        found, overlaps, jacobian = [], {}, 0.0
+        for i in range(len(design)):
+            weighted = weight * design[i]
+            precision = (weighted * design[i]).sum(axis=0)
+            estimate = (weighted * values).sum(axis=0) / precision
+            found.append(estimate + x[self.scales + i] / xp.sqrt(precision))
+            jacobian = jacobian - xp.log(precision) / 2
+            for j in range(i + 1, len(design)):
+                overlaps[i, j] = (weighted * design[j]).sum(axis=0) / precision
+                design[j] = design[j] - overlaps[i, j] * design[i]
+        for (i, j), overlap in reversed(overlaps.items()):
+            found[i] = found[i] - overlap * found[j]
+        return found, jacobian
+
     def about(self, x: Array) -> tuple["Coordinates", Array]:
         """Coordinates whose origin is the point `x`, and that point in them."""
+        if self.few:
+            return self, x
         p, _ = self.point(x)
         origin = np.append(p.mu, p.bias_slopes if self.bias_terms else [])
         return replace(self, origin=origin), np.where(np.arange(self.size) < self.scales, x, 0.0)

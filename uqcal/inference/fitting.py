@@ -39,21 +39,13 @@ class Fit:
                 f"{self.tail_error:.0%}, so the predictive factor is rough. "
                 "Use fewer trend terms, or add tests or a prior."
             )
-        gap = self._gap()
+        gap = self.draws.gap(self.tail, self.weights)
         if gap > 0.05 + 5 / np.sqrt(max(self.chains.effective_draws, 1)):
             found.append(
                 f"The sampler and the integral of the posterior differ by {gap:.2f} standard "
                 "deviations. The posterior may have several peaks: look for outlying tests."
             )
         return found
-
-    def _gap(self) -> float:
-        integrated, gaps = self.tail.arrays(), []
-        for name, draws in self.draws.arrays().items():
-            for level in (0.25, 0.5, 0.75):
-                below = self.weights @ (integrated[name] < np.quantile(draws, level, axis=0))
-                gaps.append(np.abs(below - level).max() / np.sqrt(level * (1 - level)))
-        return float(max(gaps))
 
 
 def fit(evidence: Evidence, seed: int, sampler: Sampler | None = None) -> Fit:

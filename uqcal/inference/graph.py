@@ -21,7 +21,7 @@ def build(evidence: Evidence, rule: Rule) -> pm.Model:
     """The rule only rotates and scales the sampler's space. It cannot change the posterior."""
     numbers = ("origin", "noise", "tests", "groups")
     given = {name: _data(getattr(rule.coordinates, name)) for name in numbers}
-    coordinates = replace(rule.coordinates, **given)
+    coordinates = replace(rule.coordinates, **given, few=tuple(map(_data, rule.coordinates.few)))
     prior = SimpleNamespace(**{name: _data(x) for name, x in asdict(evidence.prior).items()})
     with pm.Model() as model:
         free = pm.Flat("coordinates", shape=coordinates.size)

@@ -6,6 +6,7 @@ mixture, with one component fitted to the posterior itself and one to the part o
 each of a ladder of failure probabilities. The weights hold the exact density.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,10 +42,16 @@ class Rule:
     coordinates: Coordinates
     centre: Array
     factor: Array
+    conjugate: Belief | None = None
 
     def resample(self, size: int, rng: np.random.Generator) -> Parameters:
         """Equally weighted points, stratified over the rule."""
         shares = (np.arange(size) + rng.random(size)) / size
+        if b := self.conjugate:
+            sigma = np.sqrt(b.squares / (2 * special.gammaincinv(b.dof / 2, shares)))
+            lattice = (np.arange(size) * (np.sqrt(5) - 1) / 2 + rng.random()) % 1
+            mu = b.centre + sigma / np.sqrt(b.n) * special.ndtri(lattice)
+            return Parameters(mu[:, None], sigma[:, None]).take(rng.permutation(size))
         index = np.searchsorted(np.cumsum(self.weights)[:-1], shares)
         return self.points.take(rng.permutation(index))
 
@@ -61,12 +68,14 @@ def integrate(evidence: Evidence, seed: int, rough: bool = False) -> Rule:
         belief = evidence.prior.updated(evidence.n, evidence.values.mean(), evidence.values.std())
         centre = np.array([np.log(belief.squares / belief.dof) / 2, 0.0])
         factor = np.diag([(2 * belief.dof) ** -0.5, 1.0])
-        return Rule(*belief_rule(belief), 0.0, coordinates, centre, factor)
+        return Rule(*belief_rule(belief), 0.0, coordinates, centre, factor, belief)
 
     def density(x: Array) -> Array:
         return log_posterior(evidence, coordinates, x)
 
-    coordinates, mode = coordinates.about(maximise(density, coordinates.start(evidence), evidence.n))
+    coordinates, mode = coordinates.about(
+        maximise(density, coordinates.start(evidence), evidence.n)
+    )
     factor = _curvature(density, mode, coordinates)
     mixture = [(mode, factor * width) for width in (1, 1, 1.5, 1.5, 2, 2, 3, 5)]
     block = 512 if rough or (evidence.groups and not evidence.gaussian) else 2048
@@ -90,13 +99,13 @@ def integrate(evidence: Evidence, seed: int, rough: bool = False) -> Rule:
     return Rule(points.parameters(), weights, float(error), coordinates, *bulk)
 
 
-def _curvature(density: object, mode: Array, coordinates: Coordinates) -> Array:
+def _curvature(density: Callable[[Array], Array], mode: Array, coordinates: Coordinates) -> Array:
     """The Cholesky factor of the normal approximation at the mode."""
     size = coordinates.size
     steps = np.diag(np.where(np.arange(size) < coordinates.scales, 0.01, 0.1))
     signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
     corners = np.array([mode + a * steps[:, None] + b * steps[None, :] for a, b in signs])
-    values = density(corners.reshape(-1, size).T).reshape(4, size, size)  # type: ignore[operator]
+    values = density(corners.reshape(-1, size).T).reshape(4, size, size)
     hessian = (values[1] + values[2] - values[0] - values[3]) / (4 * np.outer(*[steps.sum(0)] * 2))
     if not np.isfinite(hessian).all():
         raise ComputationError("The posterior density has no peak that could be found.")

@@ -1,0 +1,128 @@
+"""Whether the fitted model describes the tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from uqcal.core.arrays import Array
+from uqcal.core.posterior import Parameters
+from uqcal.inference import density
+from uqcal.inference.density import Point
+from uqcal.inference.evidence import Evidence
+from uqcal.inference.summaries import DESIGN_INDEX, total_scatter
+
+STATISTICS = ("lowest residual", "highest residual", "skewness", "kurtosis")
+_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """`observed` and `replicated` are (statistic, draw).
+
+    `drift` has each input's correlation with the residuals and with their size. `influence` is
+    the change in the design value, on the scale of the likelihood, without each test.
+    """
+
+    observed: Array
+    replicated: Array
+    drift: Mapping[str, tuple[float, float]]
+    influence: Array
+    design_spread: float
+
+    @property
+    def probabilities(self) -> Array:
+        """How often replicated tests give a lower statistic than the real ones."""
+        return (self.replicated < self.observed).mean(axis=1)
+
+
+def spaced(draws: Parameters, size: int = _DRAWS) -> Point:
+    return Point.of(draws.take(np.arange(0, len(draws), max(1, len(draws) // size))))
+
+
+def normal_scores(evidence: Evidence, point: Parameters) -> Array:
+    """Each test's residual at one point, made standard normal under the model."""
+    p = Point.of(point)
+    residual, scale = density.residuals(evidence, p)
+    return _normal(residual / (scale if p.tau is None else np.hypot(scale, p.tau)), p.nu)[:, 0]
+
+
+def _normal(z: Array, nu: Array | None) -> Array:
+    if nu is None:
+        return z
+    return -np.sign(z) * special.ndtri_exp(density.log_survival(np.abs(z), nu))
+
+
+def _completed(evidence: Evidence, p: Point, rng: np.random.Generator) -> Array:
+    """Residuals that are independent and standard normal if the model holds.
+
+    Each draw takes away a drawn effect of the series, and draws a value above each lower bound.
+    """
+    residual, scale = density.residuals(evidence, p)
+    if evidence.series is not None:
+        mode, spread = density.effects(evidence, p, residual, scale)
+        residual = residual - rng.normal(mode, spread)[evidence.series]
+    z = _normal(residual / scale, p.nu)
+    bounds = z[evidence.censored]
+    above = special.log_ndtr(-bounds) - rng.exponential(size=bounds.shape)
+    z[evidence.censored] = -special.ndtri_exp(above)
+    return z
+
+
+def _standardised(x: Array) -> Array:
+    return (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300)
+
+
+def _statistics(z: Array) -> Array:
+    u = _standardised(z)
+    square = u * u
+    return np.array([z.min(0), z.max(0), (square * u).mean(0), (square * square).mean(0)])
+
+
+def _ranks(x: Array) -> Array:
+    _, index, ties = np.unique(x, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[index]
+
+
+def check(evidence: Evidence, draws: Parameters, inputs: Mapping[str, Array], seed: int) -> Checks:
+    rng, n = np.random.default_rng(seed), len(evidence.values)
+    points = spaced(draws)
+    ranks = np.reshape([_standardised(_ranks(x)) for x in inputs.values()], (len(inputs), n))
+    observed, replicated, drift = [], [], np.zeros((2, len(inputs)))
+    log_mass, left_out = np.full(n, -np.inf), np.zeros(n)
+    for p in density.batches(evidence, points):
+        z = _completed(evidence, p, rng)
+        observed.append(_statistics(z))
+        replicated.append(_statistics(rng.standard_normal(z.shape)))
+        for row, x in zip(drift, (z, np.abs(z)), strict=True):
+            row += ranks @ _standardised(x).sum(axis=1) / (n * len(points.mu))
+        # Without a test, the posterior is this one divided by the test's likelihood.
+        log_weights = -density.pointwise(evidence, p)
+        grown = np.logaddexp(log_mass, special.logsumexp(log_weights, axis=1))
+        left_out *= np.exp(log_mass - grown)
+        left_out += np.exp(log_weights - grown[:, None]) @ _design(p)
+        log_mass = grown
+    design = _design(points)
+    return Checks(
+        np.concatenate(observed, axis=1),
+        np.concatenate(replicated, axis=1),
+        {name: (float(a), float(b)) for name, (a, b) in zip(inputs, drift.T, strict=True)},
+        left_out - design.mean(),
+        float(design.std()),
+    )
+
+
+def _design(p: Point) -> Array:
+    return p.mu - DESIGN_INDEX * total_scatter(p)
+
+
+def goodness(observed: Array, predicted: Array) -> dict[str, float]:
+    """R squared, and the mean, median and root-mean-square error in the unit of the tests."""
+    error = np.abs(observed - predicted)
+    return {
+        "r_squared": float(1 - np.mean(error**2) / observed.var()) if np.ptp(observed) else np.nan,
+        "mae": float(error.mean()),
+        "median_error": float(np.median(error)),
+        "rmsd": float(np.sqrt(np.mean(error**2))),
+    }

@@ -1,0 +1,67 @@
+"""Tests that have not been done yet, drawn from the model."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from uqcal.core.arrays import Array
+from uqcal.inference.density import Point
+from uqcal.inference.evidence import Evidence
+
+
+def simulate(layout: Evidence, p: Point, rng: np.random.Generator) -> Array:
+    """Values for tests with the covariates, errors and series of `layout`, at one point."""
+    n = len(layout.values)
+    z = rng.standard_normal(n) if p.nu is None else rng.standard_t(p.nu[0], n)
+    scale = np.sqrt(p.scale(layout.scatter) ** 2 + layout.noise[:, None])
+    values = (p.location(layout.bias) + scale * z[:, None])[:, 0]
+    if layout.series is None:
+        return values
+    return values + p.tau[0] * rng.standard_normal(layout.groups)[layout.series]
+
+
+def extended(evidence: Evidence, more: int, p: Point, rng: np.random.Generator) -> Evidence:
+    """The evidence after `more` tests like the present ones, none of them censored.
+
+    They come in new series of the present mean size.
+    """
+    if evidence.exchangeable:
+        return _extended_summary(evidence, more, p, rng)
+    n = len(evidence.values)
+    like = rng.permutation(n)[np.arange(more) % n]
+    series = None if evidence.series is None else np.arange(more) * evidence.groups // n
+    new = Evidence.of(
+        np.zeros(more),
+        noise=evidence.noise[like],
+        bias=evidence.bias[like],
+        scatter=evidence.scatter[like],
+        series=series,
+    )
+    new = replace(new, values=simulate(new, p, rng))
+    joined = {
+        name: np.concatenate([getattr(evidence, name), getattr(new, name)])
+        for name in ("values", "noise", "censored", "bias", "scatter")
+    }
+    if evidence.series is not None and series is not None:
+        joined["series"] = np.concatenate([evidence.series, series + evidence.groups])
+    return replace(evidence, **joined)  # type: ignore[arg-type]
+
+
+def _extended_summary(
+    evidence: Evidence, more: int, p: Point, rng: np.random.Generator
+) -> Evidence:
+    n, noise, before = evidence.n, evidence.noise[0], evidence.values
+    variance = p.sigma[0] ** 2 + noise
+    centre = p.mu[0] + np.sqrt(variance / more) * rng.standard_normal()
+    chi2 = 2 * special.gammaincinv((more - 1) / 2, rng.random()) if more > 1 else 0.0
+    gap = centre - before.mean()
+    squares = n * before.var() + variance * chi2 + n * more / (n + more) * gap**2
+    return Evidence.of_summary(
+        n + more,
+        before.mean() + gap * more / (n + more),
+        np.sqrt(squares / (n + more)),
+        noise,
+        likelihood=evidence.likelihood,
+        belief=evidence.belief,
+    )
