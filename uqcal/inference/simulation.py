@@ -6,8 +6,11 @@ import numpy as np
 from scipy import special
 
 from uqcal.core.arrays import Array
+from uqcal.core.posterior import Parameters
 from uqcal.inference.density import Point
 from uqcal.inference.evidence import Evidence
+
+_SPARE = 41
 
 
 def simulate(layout: Evidence, p: Point, rng: np.random.Generator) -> Array:
@@ -19,6 +22,24 @@ def simulate(layout: Evidence, p: Point, rng: np.random.Generator) -> Array:
     if layout.series is None:
         return values
     return values + p.tau[0] * rng.standard_normal(layout.groups)[layout.series]
+
+
+def campaigns(
+    evidence: Evidence, draws: Parameters, more: int, size: int, rng: np.random.Generator
+) -> list[Evidence]:
+    """`size` outcomes of `more` further tests, spread evenly over the scatter they might show.
+
+    Many more are simulated, ranked by their scatter, and the middle one of each stratum is kept.
+    """
+    evidence = evidence.condensed()
+    seeds, picks = rng.integers([[2**32], [len(draws)]], size=(2, size * _SPARE))
+
+    def outcome(index: int) -> Evidence:
+        truth = Point.of(draws.take(picks[index]))
+        return extended(evidence, more, truth, np.random.default_rng(seeds[index]))
+
+    order = np.argsort([outcome(index).values.std() for index in range(len(seeds))])
+    return [outcome(index) for index in order[_SPARE // 2 :: _SPARE]]
 
 
 def extended(evidence: Evidence, more: int, p: Point, rng: np.random.Generator) -> Evidence:

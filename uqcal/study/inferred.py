@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any, Protocol
 
 from uqcal.core.arrays import Columns
 from uqcal.core.posterior import Posterior
+from uqcal.study import summary as summaries
 
 if TYPE_CHECKING:
     import xarray
@@ -29,6 +31,18 @@ class Inference:
     sections: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     tested: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
+
+    def _lines(self) -> list[str]:
+        lines = summaries.uncertainty({"uncertainty": self.summary})
+        priors = dict.fromkeys(e["prior"] for e in self.summary.values() if e.get("prior"))
+        lines += [f"Prior: {prior.removeprefix('Prior: ').rstrip('.')}." for prior in priors]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in self._lines())
 
 
 class Prepared(Protocol):

@@ -1,6 +1,6 @@
 """The uncertainty of a study: every input checked first, and then the inference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from uqcal.core.arrays import Columns
 from uqcal.core.errors import InputError, suggest
+from uqcal.core.expressions import Expression
 from uqcal.core.model import Model
 from uqcal.core.sections import plain
 from uqcal.inference import checks, given, sampling
@@ -18,6 +19,27 @@ from uqcal.study.uncertainty.settings import Uncertainty
 
 if TYPE_CHECKING:
     import xarray
+
+
+@dataclass(frozen=True, eq=False)
+class Reused:
+    """An inference from Python, taken whole: its subsets, its checks and where theta acts."""
+
+    inference: Inference
+    acts_on: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def describe(self) -> list[str]:
+        return ["theta is taken from an earlier inference."]
+
+    def require(self, members: Columns) -> None:
+        for posterior in self.inference.posteriors:
+            terms = (*posterior.bias_terms, *posterior.scatter_terms)
+            for text in filter(None, [posterior.where, *(term.expression for term in terms)]):
+                Expression(text).require(members, "uncertainty.posterior, on the scenarios")
+
+    def infer(self, seed: int) -> Inference:
+        return replace(self.inference, acts_on=self.acts_on)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +78,7 @@ class PreparedUncertainty:
             plain({part.name: outcome.summary for part, outcome in pairs}),
             tuple(outcome.posterior for _, outcome in pairs),
             self.acts_on,
-            _groups(pairs),
+            _groups(pairs, self.acts_on),
             tuple(record for part in self.parts for record in part.data),
             sections,
             {name: (min(ends), max(ends)) for name, ends in ranges.items()},
@@ -64,10 +86,14 @@ class PreparedUncertainty:
         )
 
 
-def prepare(spec: Uncertainty, model: Model | None, base: Path) -> PreparedUncertainty:
+def prepare(spec: Uncertainty, model: Model | None, base: Path) -> PreparedUncertainty | Reused:
     """Read and check all that `spec` names. Nothing is sampled, and PyMC is not imported."""
-    if spec.acts_on:
-        _require_input(spec.acts_on, model)
+    if isinstance(spec.posterior, Inference) and not spec.subsets:
+        earlier = spec.posterior
+        if spec.likelihood and any(p.likelihood != spec.likelihood for p in earlier.posteriors):
+            raise InputError("uncertainty.likelihood: the given inference was made with another.")
+        return Reused(earlier, _acts_on(spec, [earlier.acts_on], model))
+    _acts_on(spec, [], model)
     parts = []
     for name, source in spec.sources().items():
         subset = spec.subsets.get(name)
@@ -82,7 +108,8 @@ def prepare(spec: Uncertainty, model: Model | None, base: Path) -> PreparedUncer
             "need the same number. Set sampler.draws and sampler.chains to match."
         )
     warnings = [text for part in parts for text in _labelled(part, part.warnings)]
-    acts_on = (spec.acts_on,) if spec.acts_on else ()
+    earlier_places = [tuple(part.given.notes.get("acts_on", ())) for part in parts if part.given]
+    acts_on = _acts_on(spec, earlier_places, model)
     return PreparedUncertainty(tuple(parts), acts_on, (*warnings, *_unused(spec, parts)))
 
 
@@ -92,6 +119,20 @@ def _key(name: str, where: str | None) -> str:
 
 def _labelled(part: Part, texts: Any) -> list[str]:
     return [f"Subset {part.name}: {text}" if part.where else text for text in texts]
+
+
+def _acts_on(
+    spec: Uncertainty, earlier: list[tuple[str, ...]], model: Model | None
+) -> tuple[str, ...]:
+    """A posterior that was inferred inside the model stays there."""
+    places = set(filter(None, [*earlier, (spec.acts_on,) if spec.acts_on else ()]))
+    if len(places) > 1:
+        names = " and on ".join(sorted(map(", ".join, places)))
+        raise InputError(f"uncertainty.acts_on: theta cannot act both on {names}.")
+    acts_on = places.pop() if places else ()
+    for name in acts_on:
+        _require_input(name, model)
+    return acts_on
 
 
 def _require_input(name: str, model: Model | None) -> None:
@@ -147,12 +188,14 @@ def _describe(part: Part) -> list[str]:
     return [f"{line}, with {used}." if used else f"{line}.", f"Prior: {part.prior}."]
 
 
-def _groups(pairs: list[tuple[Part, Outcome]]) -> dict[str, "xarray.Dataset"]:
+def _groups(
+    pairs: list[tuple[Part, Outcome]], acts_on: tuple[str, ...]
+) -> dict[str, "xarray.Dataset"]:
     import xarray as xr
 
     found: dict[str, list[xr.Dataset]] = {}
     for part, outcome in pairs:
-        notes = {"n": outcome.summary["n"], "tested": part.tested}
+        notes = {"n": outcome.summary["n"], "tested": part.tested, "acts_on": acts_on}
         if part.specimens:
             notes["tests"] = part.specimens.record["sha256"]
         own = given.groups(outcome.posterior, outcome.chains, part.name, notes)

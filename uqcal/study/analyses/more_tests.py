@@ -1,0 +1,129 @@
+"""[analysis.more_tests]: what further tests are expected to do to the factors."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from uqcal.core import progress
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
+from uqcal.core.posterior import Posterior
+from uqcal.core.sections import section, table
+from uqcal.core.spec import Spec
+from uqcal.inference import simulation
+from uqcal.inference.tails import integrate
+from uqcal.study.uncertainty.prepared import PreparedUncertainty
+
+if TYPE_CHECKING:
+    from uqcal.study.planning import Plan
+    from uqcal.study.running import Context
+
+_KINDS = ("predictive", "q05", "q50", "q95")
+_MEAN = np.array([0, 0.185, 0.63, 0.185])  # Pearson and Tukey's mean from three quantiles
+
+
+class Settings(Spec):
+    """Each number of further `tests` is imagined `simulations` times."""
+
+    tests: list[Annotated[int, Field(ge=1, le=100_000)]] = Field(
+        default=[10, 50, 200], min_length=1, max_length=10
+    )
+    simulations: Annotated[int, Field(ge=4, le=1000)] = 12
+
+
+def check(settings: Settings, plan: "Plan") -> None:
+    if plan.problem is None or not plan.problem.free:
+        raise InputError("analysis.more_tests needs a [calibration] with a factor to calibrate.")
+    prepared = plan.uncertainty
+    if not isinstance(prepared, PreparedUncertainty) or not any(p.evidence for p in prepared.parts):
+        raise InputError(
+            "analysis.more_tests needs an [uncertainty] from tests or from a summary, to which "
+            "further tests can be added."
+        )
+
+
+def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
+    assert context.calibration
+    now = {k: v for k, v in context.calibration.factors.items() if "fractile" not in v}
+    counts, size = sorted(set(settings.tests)), settings.simulations
+    outcomes: dict[int, list[dict[str, Any]]] = {more: [] for more in counts}
+    for more in counts:
+        for posteriors in _futures(context, more, size):
+            done = sum(map(len, outcomes.values()))
+            progress.report("Imagining further tests", done, size * len(counts))
+            with progress.listening(lambda *_: None):
+                outcomes[more].append(context.recalibrate(posteriors=posteriors).factors)
+    values, tables, warnings = {}, [], []
+    for name, present in now.items():
+        rows = [_expected(0, present, [present])]
+        rows += [_expected(more, present, [f[name] for f in outcomes[more]]) for more in counts]
+        values[name] = rows
+        columns = ["further tests", name, "5 %", "95 %", "s.e.", "lowest seen", "highest seen"]
+        plot = {"x": columns[0], "y": [name], "band": ["5 %", "95 %"]}
+        caption = f"Expected predictive {name} and its expected 90 % interval"
+        tables.append(table(caption, columns, [list(row.values()) for row in rows], plot))
+        seen = [f[name][kind] for found in outcomes.values() for f in found for kind in _KINDS]
+        if np.isclose(np.array([*seen, present["q95"]])[:, None], present["bounds"], 1e-4).any():
+            warnings.append(
+                f"analysis.more_tests: {name} reached a bound in some simulations, which distorts "
+                f"the expected values. Widen design.factors.{name}."
+            )
+    text = [_sentence(name, rows) for name, rows in values.items()]
+    text.append(
+        f"Each figure is from {size} simulated campaigns of uncensored tests like the present "
+        "ones. A real campaign can move the factor either way."
+    )
+    return section("The value of more tests", text, tables, warnings, **values)
+
+
+def _futures(context: "Context", more: int, size: int) -> list[list[Posterior]]:
+    """The posteriors after each campaign. Every subset that has tests gets `more` of them."""
+    prepared = context.plan.uncertainty
+    assert isinstance(prepared, PreparedUncertainty)
+    rng, columns = np.random.default_rng(context.plan.study.seed), []
+    for part, posterior in zip(prepared.parts, context.inference.posteriors, strict=True):
+        column = [posterior] * size
+        if part.evidence:
+            campaigns = simulation.campaigns(part.evidence, posterior.draws, more, size, rng)
+            rules = [integrate(campaign, int(rng.integers(2**32)), True) for campaign in campaigns]
+            length = max(len(p.draws) for p in context.inference.posteriors)
+            column = [
+                replace(posterior, draws=r.resample(length, rng), tail=r.points, weights=r.weights)
+                for r in rules
+            ]
+        columns.append(column)
+    return [list(posteriors) for posteriors in zip(*columns, strict=True)]
+
+
+def _expected(more: int, present: dict[str, Any], futures: list[dict[str, Any]]) -> dict[str, Any]:
+    """The mean over campaigns, of logarithms where the factor is positive.
+
+    Today's posterior mean of the factor is exactly the expectation of tomorrow's. So only each
+    figure's distance from that mean is left to simulation, which takes most of the noise away.
+    """
+    found: Array = np.array([[factor[kind] for kind in _KINDS] for factor in (present, *futures)])
+    positive = present["bounds"][0] > 0
+    x = np.log(found) if positive else found
+    centres = x @ _MEAN
+    distances = x[1:] - centres[1:, None]
+    expected = centres[0] + distances.mean(axis=0)
+    error = distances[:, 0].std(ddof=1) / np.sqrt(len(futures)) if more else 0.0
+    if positive:
+        expected, error = np.exp(expected), error * np.exp(expected[0])
+    return {
+        "tests": more,
+        "predictive": expected[0],
+        "q05": expected[1],
+        "q95": expected[3],
+        "standard_error": error,
+        "lowest": found[1:, 0].min(),
+        "highest": found[1:, 0].max(),
+    }
+
+
+def _sentence(name: str, rows: list[dict[str, Any]]) -> str:
+    now, *later = (f"{r['predictive']:.3f} ({r['q05']:.3f} to {r['q95']:.3f})" for r in rows)
+    steps = [f"{text} after {row['tests']:,}" for text, row in zip(later, rows[1:], strict=True)]
+    return f"{name} is {now} now. Expect {', '.join(steps)} further tests."
