@@ -69,15 +69,14 @@ def cached(kind: str, content: Any, compute: Callable[[], dict[str, Array]]) -> 
         with zipfile.ZipFile(path) as archive:
             whole = archive.testzip() is None
         with np.load(path, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        if whole and arrays.pop("_index").tolist() == [key, *arrays]:
-            return arrays
+            owner, *names = stored["index"].tolist()
+            if whole and owner == key:
+                return {name: stored[f"arr_{place}"] for place, name in enumerate(names)}
     arrays = compute()
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as temporary:
-            entries: dict[str, Any] = {"_index": np.array([key, *arrays]), **arrays}
-            np.savez(temporary, **entries)
+            np.savez(temporary, *arrays.values(), index=np.array([key, *arrays]))
     return arrays
 
 
@@ -97,15 +96,18 @@ def _plain(value: Any) -> Any:
             return _plain(value.tolist())
         return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, Mapping):
-        return [[_plain(key), _plain(item)] for key, item in value.items()]
+        return {"items": [[_plain(key), _plain(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    # Only uqcal's own code is part of the key, so only its own objects are pinned down.
+    if not str(getattr(value, "__module__", "")).startswith("uqcal."):
+        raise _Opaque
     if isinstance(value, BaseModel):
         return [type(value).__name__, _plain(dict(value))]
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, type):
         return [type(value).__name__, *(_plain(getattr(value, f.name)) for f in fields(value))]
     name = getattr(value, "__qualname__", "<")
-    if getattr(value, "__module__", "").startswith("uqcal.") and "<" not in name:
+    if "<" not in name:
         if hasattr(value, "__self__"):
             return [name, _plain(value.__self__)]
         return [value.__module__, name]

@@ -1,8 +1,4 @@
-"""Arithmetic on named arrays, checked against a whitelist and never passed to `eval`.
-
-Conditions are 1.0 or 0.0, and NaN where a missing value leaves them undecided. A blank cell can
-therefore never pass for "false".
-"""
+"""Arithmetic on named arrays, checked against a whitelist and never passed to `eval`."""
 
 import ast
 import operator
@@ -17,79 +13,21 @@ import numpy as np
 from uqcal.core import limits, tokens
 from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import InputError, suggest
+from uqcal.core.operations import FUNCTIONS, both, compare, either, negate, number
 
 _Node = Callable[[Columns], Any]
 
 
-def _is_text(value: Any) -> bool:
-    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUS")
-
-
-def _number(value: Any) -> Any:
-    if _is_text(value):
-        raise InputError("it does arithmetic on text. Text can only be compared with == or !=.")
-    return value
-
-
-def _missing(value: Any) -> Any:
-    if _is_text(value):
-        return np.vectorize(lambda cell: not isinstance(cell, str), otypes=[bool])(value)
-    return np.isnan(value)
-
-
-def _where(condition: Any, value: Any, otherwise: Any) -> Any:
-    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, value, otherwise))
-
-
-def _both(a: Any, b: Any) -> Any:
-    return np.where((a == 0) | (b == 0), 0.0, np.where(np.isnan(a) | np.isnan(b), np.nan, 1.0))
-
-
-def _negate(a: Any) -> Any:
-    return _where(a, 0.0, 1.0)
-
-
-def _either(a: Any, b: Any) -> Any:
-    return _negate(_both(_negate(a), _negate(b)))
-
-
-def _compare(test: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-    if _is_text(a) != _is_text(b):
-        raise InputError("it compares text with a number.")
-    if _is_text(a) and test not in (operator.eq, operator.ne):
-        raise InputError("text can only be compared with == or !=.")
-    return np.where(_missing(a) | _missing(b), np.nan, test(a, b))
-
-
-# Each function with its least and greatest number of arguments.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
-    "min": (lambda *values: reduce(np.minimum, values), 2, 1000),
-    "max": (lambda *values: reduce(np.maximum, values), 2, 1000),
-    "where": (_where, 3, 3),
-    "missing": (lambda value: 1.0 * _missing(value), 1, 1),
-    "atan2": (np.arctan2, 2, 2),
-    "ln": (np.log, 1, 1),
-    "cot": (lambda angle: 1 / np.tan(angle), 1, 1),
-    **{
-        name: (getattr(np, name), 1, 1)
-        for name in (
-            *("abs", "sqrt", "cbrt", "exp", "log", "log10", "radians", "degrees"),
-            *("sin", "cos", "tan", "asin", "acos", "atan", "arcsin", "arccos", "arctan"),
-            *("sinh", "cosh", "tanh"),
-        )
-    },
-}
 _BINARY = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
-    ast.Pow: np.power,
 }
 _UNARY: dict[type, Callable[[Any], Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Not: _negate,
+    ast.Not: negate,
 }
 _COMPARISONS = {
     ast.Eq: operator.eq,
@@ -131,14 +69,14 @@ class _Compiler:
                 if node not in self.untyped:
                     self.numbers.add(self.spelling[placeholder])
                 return self._name(self.spelling[placeholder])
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
-                if isinstance(op, ast.Pow):
-                    self._check_power(right)
-                return self._apply(_BINARY[type(op)], [left, right])
+            case ast.BinOp(op=ast.Pow()):
+                return self._power(node)
+            case ast.BinOp():
+                return self._chain(node)
             case ast.UnaryOp(op=sign, operand=operand):
                 return self._apply(_UNARY[type(sign)], [operand])
             case ast.BoolOp(op=word, values=values):
-                join = _both if isinstance(word, ast.And) else _either
+                join = both if isinstance(word, ast.And) else either
                 return self._apply(lambda *terms: reduce(join, terms), values)
             case ast.Compare():
                 return self._comparison(node)
@@ -154,22 +92,40 @@ class _Compiler:
         )
 
     def _name(self, name: str) -> _Node:
-        if name == "pi":
-            return lambda _: np.pi
         self.names[name] = None
         return operator.itemgetter(name)
 
-    def _check_power(self, exponent: ast.expr) -> None:
-        if any(isinstance(part, ast.Name) for part in ast.walk(exponent)):
-            return
-        with np.errstate(all="ignore"):
-            value = _number(self.visit(exponent)({}))
-        if not abs(value) <= limits.POWER:
-            raise InputError(f"it has a power of {value:g}, beyond the limit of {limits.POWER:,}.")
+    def _power(self, node: ast.BinOp) -> _Node:
+        base, exponent = self.visit(node.left), self.visit(node.right)
+        if not any(isinstance(part, ast.Name) for part in ast.walk(node.right)):
+            with np.errstate(all="ignore"):
+                value = number(exponent({}))
+            if not abs(value) <= limits.POWER:
+                raise InputError(
+                    f"it has a power of {value:g}, over the limit of {limits.POWER:,}."
+                )
+        return lambda values: np.power(number(base(values)), number(exponent(values)))
+
+    def _chain(self, node: ast.expr) -> _Node:
+        """A long sum or product is a loop, so that its length does not count as depth."""
+        links = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _BINARY:
+            links.append((_BINARY[type(node.op)], node.right))
+            node = node.left
+        start = self.visit(node)
+        steps = [(function, self.visit(operand)) for function, operand in reversed(links)]
+
+        def run(values: Columns) -> Any:
+            result = number(start(values))
+            for function, operand in steps:
+                result = function(result, number(operand(values)))
+            return result
+
+        return run
 
     def _apply(self, function: Callable[..., Any], arguments: list[ast.expr]) -> _Node:
         parts = [self.visit(argument) for argument in arguments]
-        return lambda values: function(*[_number(part(values)) for part in parts])
+        return lambda values: function(*[number(part(values)) for part in parts])
 
     def _comparison(self, node: ast.Compare) -> _Node:
         if isinstance(node.ops[0], ast.In | ast.NotIn):
@@ -183,7 +139,7 @@ class _Compiler:
 
         def run(values: Columns) -> Any:
             pairs = zip(tests, pairwise(part(values) for part in parts), strict=True)
-            return reduce(_both, (_compare(test, a, b) for test, (a, b) in pairs))
+            return reduce(both, (compare(test, a, b) for test, (a, b) in pairs))
 
         return run
 
@@ -208,8 +164,8 @@ class _Compiler:
 
         def run(values: Columns) -> Any:
             value = left(values)
-            found = reduce(_either, (_compare(operator.eq, value, p(values)) for p in parts))
-            return _negate(found) if negated else found
+            found = reduce(either, (compare(operator.eq, value, p(values)) for p in parts))
+            return negate(found) if negated else found
 
         return run
 
@@ -291,7 +247,7 @@ class Expression:
         scope.update({f"{name}()": function for name, function in (calls or {}).items()})
         try:
             with np.errstate(all="ignore"):
-                return np.asarray(_number(compiled.run(scope)), dtype=float)
+                return np.asarray(number(compiled.run(scope)), dtype=float)
         except InputError as error:
             raise self._error(str(error)) from None
 

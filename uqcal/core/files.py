@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -33,6 +35,14 @@ def marked_encoding(raw: bytes) -> str | None:
     return None
 
 
+def western(raw: bytes) -> str:
+    """Bytes that are not all UTF-8: Windows text, or UTF-8 with some of that pasted in."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    stray = len(raw) - len(raw.decode("utf-8", errors="ignore").encode())
+    valid = len(text) - stray - len(text.encode("ascii", errors="ignore"))
+    return text.translate(_STRAY) if valid >= stray else raw.decode("cp1252", errors="replace")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file in UTF-8, UTF-16 or the Western Windows code page, with any line ending."""
     try:
@@ -42,35 +52,86 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
     if len(raw) > limits.STUDY_BYTES:
         raise InputError(f"{path} is larger than the limit of {limits.STUDY_BYTES:,} bytes.")
+    text = re.sub(r"\r*\n|\r", "\n", _decode(path, raw)).lstrip("\ufeff").rstrip("\x1a\0")
+    # The parser's time and memory grow with the square of the number of parts in a key.
+    if re.search(rf"^(?:[^.=#,\n]*\.){{{limits.STUDY_DEPTH}}}", text, re.MULTILINE):
+        raise _too_deep(path)
     try:
-        text = raw.decode(marked_encoding(raw) or "utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    try:
-        return tomllib.loads(text)
+        document = _parse(text)
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply.") from None
+        raise _too_deep(path) from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_toml_mend(text, error)}") from None
+    level: list[Any] = [document]
+    for _ in range(limits.STUDY_DEPTH):
+        groups = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise _too_deep(path)
+    return document
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(f"{path} is nested more than {limits.STUDY_DEPTH} levels deep.")
+
+
+def _decode(path: Path, raw: bytes) -> str:
+    encoding = marked_encoding(raw) or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if not encoding.startswith("utf-8"):
+            raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
+        text = western(raw.removeprefix(codecs.BOM_UTF8))
+        # Western words seldom have three accented letters in a row, and other scripts always do.
+        if re.search(r"^[^#\n]*?[^\x00-\x7f]{3}", text, re.MULTILINE) and "\0" not in text:
+            raise InputError(f"{path} is in an unknown code page. Save it as UTF-8.") from None
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path} is not a text file. Give a TOML file; it can name a table.")
+    return text
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page or a PDF has non-breaking spaces.
+        if "\xa0" not in text:
+            raise
+        return tomllib.loads(text.replace("\xa0", " "))
 
 
 def _toml_mend(text: str, error: ValueError) -> str:
-    if "\\" in str(error) or "hex value" in str(error):
-        return " Write a Windows path with / or in single quotes."
-    if any(mark in text for mark in "\u201c\u201d\u2018\u2019"):
-        return " It has curly quotation marks: type straight ones."
-    if "\xa0" in text:
-        return " It has non-breaking spaces: type plain ones."
-    return " Text needs quotation marks, and decimals a point."
+    place = re.search(r"at line (\d+)", str(error))
+    line = (
+        text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    ).strip()
+    if "\\" in line:
+        mend = "Write a Windows path with / or in single quotes."
+    elif re.search("overwrite|twice|Duplicate|redefine|mutate", str(error)):
+        mend = "Each key and each table may be given once."
+    elif re.search("[=,[]\\s*[\u201c\u201d\u201e\u2018\u2019]", line):
+        mend = "Type straight quotation marks, not curly ones."
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        mend = "Write true and false in lower case."
+    elif re.search(r"[=,[]\s*-?(\.\d|\d+\.(?!\d))", line):
+        mend = "A number needs a digit on each side of its point."
+    elif "=" not in line or "Unclosed" in str(error) or not place:
+        mend = "Settings are written as key = value, and every bracket must be closed."
+    else:
+        mend = "Text needs quotation marks, and decimals a point."
+    return f"\n  {line[:200]}\n{mend}"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the place of `path` once the block has finished."""
-    temporary = path.with_name(f".{secrets.token_hex(6)}.{path.name}")
+    temporary = path.with_name(f".{secrets.token_hex(6)}.{path.name[-100:]}")
     try:
         yield temporary
+        # Without this, a power cut can leave the new name on an empty file.
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ variable, keeps backticked column names whole, and stops the parser from folding
 """
 
 import ast
+import math
 import re
 import warnings
 
@@ -34,6 +35,10 @@ _MENDS = {
     "\N{EN DASH}": "Type a plain hyphen for minus.",
     "\N{MULTIPLICATION SIGN}": "Write * to multiply.",
     "\N{MIDDLE DOT}": "Write * to multiply.",
+    "\N{SQUARE ROOT}": "Write sqrt(...).",
+    "\N{LESS-THAN OR EQUAL TO}": "Write <=.",
+    "\N{GREATER-THAN OR EQUAL TO}": "Write >=.",
+    ".": "Call a function by its bare name, as sqrt(x), and put a name with a point in backticks.",
 }
 
 
@@ -71,6 +76,8 @@ def _rewrite(match: re.Match[str], placeholders: dict[str, str]) -> str:
         if float(token) == float("inf"):
             raise InputError(f"the number {token[:30]} is too large.")
         return repr(float(token))
+    if token == "pi":
+        return repr(math.pi)
     if kind == "text":
         return repr(token[1:-1])
     if kind == "quoted" or (kind == "name" and token not in _KEYWORDS):

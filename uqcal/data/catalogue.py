@@ -36,16 +36,16 @@ DATASETS = {
             "punching_rotations_55.csv",
             "55 slabs in punching, with loads, rotations and predictions",
             "Yu (2023)",
-            "Table 3.4 of the thesis",
+            "EPFL thesis, Table 3.4",
             "kN, mrad",
             "Figures from a published table, model-transcribed",
         ),
         Dataset(
             "trc_beams_9.csv",
-            "9 textile-reinforced concrete beams",
+            "9 textile-reinforced concrete strips in bending",
             "Yu (2023)",
-            "The thesis",
-            "In the headers",
+            "EPFL thesis, Tables 4.3 to 4.5",
+            "mm, kN, kNm",
             "Figures from a published table, model-transcribed",
         ),
         Dataset(
@@ -167,5 +167,5 @@ def _download(name: str, dataset: Dataset) -> Path:
         logger.setLevel(level)
     raise InputError(
         f'Cannot download the dataset "{name}": {cause}. Fetch {dataset.url} yourself, and save it '
-        f"as {_downloads() / dataset.file}, or as {dataset.file} in the folder that UQCAL_DATA names."
+        f"as {_downloads() / dataset.file}, or under that name in the folder that UQCAL_DATA names."
     )

@@ -8,7 +8,7 @@ from itertools import islice
 
 from uqcal.core import limits
 from uqcal.core.errors import InputError
-from uqcal.core.files import marked_encoding
+from uqcal.core.files import marked_encoding, western
 from uqcal.data.grid import Cell, Grid, check_size, trim
 from uqcal.data.numerals import is_number
 from uqcal.data.options import ReadOptions
@@ -42,8 +42,14 @@ def read(name: str, raw: bytes, options: ReadOptions) -> Grid:
     separator = separator or _separator(text[:_SAMPLE])
     _check_width(name, text, separator)
     rows: list[list[Cell]] = []
+    quotes = '"' in text
     try:
         for row in _split(text, separator):
+            if quotes and _swallows(row, separator, len(rows[-1]) if rows else 0):
+                raise InputError(
+                    f"{name}, row {len(rows) + 1}: a quotation mark is not closed, so the rows "
+                    "after it would be read as one cell. Close it or remove it."
+                )
             rows.append([*map(trim, row)])
     except csv.Error:
         raise InputError(
@@ -51,8 +57,6 @@ def read(name: str, raw: bytes, options: ReadOptions) -> Grid:
             f"{csv.field_size_limit():,} characters. Look for a quotation mark that is not closed."
         ) from None
     check_size(name, len(rows), max(map(len, rows), default=0))
-    if '"' in text:
-        _check_quotes(name, rows, separator)
     return Grid(name, rows, separator, warnings)
 
 
@@ -66,7 +70,7 @@ def _decode(name: str, raw: bytes, given: str | None) -> tuple[str, list[str]]:
                 f"{name} is not valid {encoding} text. Set read.encoding, or save it as UTF-8."
             ) from None
     # Every code page writes digits alike, so a wrong guess can garble names but no number.
-    return raw.decode("cp1252", errors="replace"), [
+    return western(raw), [
         f"{name} is not UTF-8, and was read as Western Windows text (cp1252). "
         "If its names look wrong, set read.encoding."
     ]
@@ -127,15 +131,11 @@ def _check_width(name: str, text: str, separator: str) -> None:
             raise InputError(f"{name} has more cells than the limit of {limits.CELLS:,}.")
 
 
-def _check_quotes(name: str, rows: list[list[Cell]], separator: str) -> None:
-    """A stray quotation mark folds the rows after it into one cell, where they would vanish."""
-    for number, row in enumerate(rows, 1):
-        for value in row:
-            if isinstance(value, str) and "\n" in value:
-                pieces = re.split(f"[\n{re.escape(separator)}]", value)
-                numbers = sum(is_number(piece.strip()) for piece in pieces)
-                if numbers and value.count(separator) >= max(len(rows[number - 2]) - 1, 1):
-                    raise InputError(
-                        f"{name}, row {number}: a quotation mark is not closed, so the rows "
-                        "after it would be read as one cell. Close it or remove it."
-                    )
+def _swallows(row: list[str], separator: str, width: int) -> bool:
+    """Whether a stray quotation mark has folded later rows into one cell of this row."""
+    return any(
+        value.count(separator) >= max(width - 1, 1)
+        and any(is_number(piece.strip()) for piece in value.replace(separator, "\n").split("\n"))
+        for value in row
+        if "\n" in value
+    )

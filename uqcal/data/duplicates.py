@@ -33,7 +33,8 @@ def _contents(column: Column) -> Array:
 
 
 def _is_measured(column: Column) -> bool:
-    if not column.numeric or _BOOKKEEPING.fullmatch(column.header) or column.blank.all():
+    # One compiler may have noted a rarely given value that another left out.
+    if not column.numeric or _BOOKKEEPING.fullmatch(column.header) or column.blank.mean() > 0.5:
         return False
     values = column.reading.values
     return not (values.size > 2 and np.all(np.diff(values) == 1))

@@ -3,6 +3,8 @@
 import io
 from typing import Any
 
+import numpy as np
+
 from uqcal.core.errors import InputError
 from uqcal.data.grid import Cell, Grid, cell, check_size, check_unpacked, spelling
 
@@ -21,6 +23,12 @@ def from_frame(name: str, frame: Any) -> Grid:
         ).strip()
         for key in frame.columns
     ]
+    # In single precision, 0.1 would otherwise become 0.10000000149, and fail rho <= 0.1.
+    for index, kind in enumerate(frame.dtypes):
+        if str(kind).lower() in ("float32", "float16"):
+            frame = frame.copy(deep=False)
+            short = frame.iloc[:, index].to_numpy(str(kind).lower(), na_value=np.nan)
+            frame.isetitem(index, short.astype(str).astype(float))
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return Grid(name, [header, *([cell(value) for value in row] for row in cells)])
 
@@ -38,8 +46,18 @@ def from_parquet(name: str, raw: bytes) -> Grid:
         flat = [entry.name for entry in schema if not pyarrow.types.is_nested(entry.type)]
         # As a dictionary, a long text that every row repeats is held once.
         file = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=flat)
-        return from_frame(name, file.read(columns=flat, use_threads=False).to_pandas())
+        table = file.read(columns=flat, use_threads=False)
+        check_unpacked(name, sum(_text_size(part) for column in table for part in column.chunks))
+        return from_frame(name, table.to_pandas())
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} is damaged, or is not Parquet ({str(error)[:200]}).") from None
+
+
+def _text_size(array: Any) -> int:
+    from pyarrow import compute, types
+
+    if not types.is_dictionary(array.type):
+        return 0
+    return compute.sum(compute.binary_length(array.dictionary).take(array.indices)).as_py() or 0

@@ -13,7 +13,7 @@ from uqcal.core.errors import InputError
 Cell = str | float
 """Trimmed text, or a number that the file stores as one. A blank cell is the empty text."""
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 
 
 @dataclass(frozen=True)
@@ -68,5 +68,5 @@ def check_size(name: str, rows: int, columns: int, mend: str = "") -> None:
 def check_unpacked(name: str, size: int) -> None:
     if size > limits.UNPACKED_BYTES:
         raise InputError(
-            f"{name} unpacks to {size:,} bytes, over the limit of {limits.UNPACKED_BYTES:,}."
+            f"{name} unpacks to more than the limit of {limits.UNPACKED_BYTES:,} bytes."
         )

@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice
 
+from uqcal.core import limits
 from uqcal.core.errors import InputError
-from uqcal.data import asides, ragged
+from uqcal.data import asides, ragged, wording
 from uqcal.data.grid import Cell, Grid, quoted, spelling
 from uqcal.data.numerals import is_number, is_word
 from uqcal.data.options import ReadOptions, column_letters
@@ -43,7 +44,7 @@ def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
     rows = {}
     for number, row in whole.items():
         part = [""] * (window.left or 0) + row[window.left : window.right]
-        if not asides.is_empty(part):
+        if not wording.is_empty(part):
             if first <= number <= last:
                 rows[number] = part
             else:
@@ -53,7 +54,7 @@ def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
     top = min(rows) if window.top is not None else _header_row(grid.name, rows)
     header = _uncommented(rows[top], grid.separator)
     whole[top] = _uncommented(whole[top], grid.separator)
-    dropped |= {n: f"above the header: {asides.gist(row)}" for n, row in rows.items() if n < top}
+    dropped |= {n: f"above the header: {wording.gist(row)}" for n, row in rows.items() if n < top}
     width = max(len(header), *map(len, rows.values()))
     body = {n: row + [""] * (width - len(row)) for n, row in rows.items() if n > top}
     named = [index for index, name in enumerate(header) if name != ""]
@@ -61,10 +62,10 @@ def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
         raise InputError(f"{grid.name}, row {top}: the header names no column.")
     inside = named if window.right is not None else _main_block(named, body)
     headers = {index: " ".join(spelling(header[index]).split()) for index in inside}
-    sorter = asides.Sorter(grid.name, headers, body, top, guess=window.bottom is None)
+    sorter = asides.Sorter(grid, headers, body, guess=window.bottom is None)
     dropped |= sorter.dropped
     body = {number: row for number, row in body.items() if number not in dropped}
-    warnings = [*sorter.warnings]
+    warnings = [*sorter.warnings, *_unnamed(grid.name, header, max(inside), body)]
     if grid.separator:
         warnings += ragged.check(grid, whole[top], {number: whole[number] for number in body})
     end = max(body, default=top)
@@ -92,55 +93,53 @@ def _uncommented(header: list[Cell], separator: str | None) -> list[Cell]:
 
 
 def _header_row(name: str, rows: dict[int, list[Cell]]) -> int:
-    """The row that names the most columns of numbers, above the first full row of them."""
-    sample = dict(list(rows.items())[:_SEARCHED])
+    """The row that best names the columns of numbers, above the first full row of them."""
+    sample = dict(islice(rows.items(), _SEARCHED))
     numbers = {n: {i for i, v in enumerate(row) if is_number(v)} for n, row in sample.items()}
+    words = {n: {i for i, v in enumerate(row) if is_word(v)} for n, row in sample.items()}
     counts = Counter(index for found in numbers.values() for index in found)
     if not counts:
-        return max(sample, key=lambda number: sum(map(is_word, sample[number])))
+        return max(sample, key=lambda number: len(words[number]))
     numeric = {index for index, count in counts.items() if 2 * count >= max(counts.values())}
     full = [
         number
         for number, found in numbers.items()
-        if 2 * len(found & numeric) > len(numeric) and not asides.is_remark(sample[number])
+        if 2 * len(found & numeric) > len(numeric) and not wording.is_remark(sample[number])
     ]
     start = full[0] if full else max(sample)
-    lengths = Counter(len(sample[number]) for number in full)
+    longest = max((len(sample[number]) for number in full), default=limits.COLUMNS)
 
-    def merit(number: int) -> tuple[object, ...]:
-        row = sample[number]
-        words = {index for index, value in enumerate(row) if is_word(value)}
-        length = len(_uncommented(row, " "))
-        # A title in a whitespace table falls into words, but seldom into as many as the columns.
-        fits = not lengths or max(len(row), length) <= max(lengths) or length in lengths
-        above = len(words & numeric)
-        units = asides.is_units([row[index] for index in words & numeric])
+    def merit(number: int) -> tuple[int, ...]:
+        row, named = sample[number], words[number] & numeric
+        units = wording.is_units([row[index] for index in named])
         return (
-            2 * above > len(numeric),
-            fits or len(words) <= max(lengths),
-            not units,
-            above,
-            not asides.is_remark(row),
-            len(words),
-            number if len(words) == 1 or number + 1 not in sample else 0,
-            -number,
+            2 * len(named) > len(numeric),
+            # A title in a whitespace table falls into more words than there are columns.
+            len(words[number]) - (row[0] == "#") <= longest,
+            # Columns may be called N and t, but units stand under a header.
+            not (units and number - 1 in sample and len(words[number - 1]) >= len(words[number])),
+            len(named),
+            not wording.is_remark(row),
+            len(words[number]),
+            # Titles stand above a blank row or alone in theirs; a second header stands below.
+            number if len(words[number]) == 1 or number + 1 in sample else 0,
         )
 
-    def followed(number: int) -> bool:
-        return merit(number)[:4] >= (True, True, True, len(numeric))
-
-    candidates = [n for n in sample if n < start and merit(n)[3]]
+    candidates = [number for number in sample if number < start and words[number] & numeric]
     # A title such as "Version, 2" can pass for a full row of a narrow table.
-    candidates = candidates or [n for n in list(sample)[:5] if n < max(sample) and followed(n)]
-    candidates = candidates or [
-        n for n in list(sample)[:1] if not numbers[n] and any(map(is_word, sample[n]))
-    ]
+    candidates = candidates or [n for n in list(sample)[:-1][:5] if numeric <= words[n]]
+    candidates = candidates or [n for n in list(sample)[:1] if words[n] and not numbers[n]]
     if not candidates:
         raise InputError(
-            f"{name} has no header: row {start} starts with {quoted(asides.first(sample[start]))}, "
-            "and no row above it names the columns. Add one, or point to it with read.range."
+            f"{name} has no header: row {start} starts with {quoted(wording.first(sample[start]))},"
+            " and no row above it names the columns. Add one, or point to it with read.range."
         )
-    return max(candidates, key=merit)
+    best = max(candidates, key=merit)
+    while best - 1 in candidates and merit(best - 1)[:-1] == merit(best)[:-1]:
+        if len(words[best]) == 1 or wording.is_remark(sample[best]):
+            break
+        best -= 1
+    return best
 
 
 def _main_block(named: list[int], body: dict[int, list[Cell]]) -> list[int]:
@@ -156,6 +155,17 @@ def _main_block(named: list[int], body: dict[int, list[Cell]]) -> list[int]:
         for run, used in zip(runs, filled, strict=True)
         if 2 * max(used, default=0) > most or len(used) == most
         for index in run
+    ]
+
+
+def _unnamed(name: str, header: list[Cell], last: int, body: dict[int, list[Cell]]) -> list[str]:
+    """A full column of numbers without a name hints that the header has slipped."""
+    rows = list(body.values())[:_SEARCHED]
+    return [
+        f"{name}: column {column_letters(index)} holds numbers but has no name, and is not read. "
+        "Check that each name stands over its own column."
+        for index in range(1, min(last + 2, len(rows[0]) if rows else 0))
+        if header[index : index + 1] in ([], [""]) and all(is_number(row[index]) for row in rows)
     ]
 
 

@@ -79,6 +79,13 @@ class ReadOptions(Spec):
             _window(text)
         return text
 
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _decimal_mark(cls, mark: Any) -> Any:
+        if mark not in (None, ".", ","):
+            raise InputError(f'{mark!r} is not a decimal mark. Give "." or ",".')
+        return mark
+
     @field_validator("separator")
     @classmethod
     def _one_character(cls, text: str | None) -> str | None:

@@ -1,5 +1,7 @@
 """An expression on a table's columns, and errors that name the row, the column and the value."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from uqcal.core.arrays import Array
@@ -10,14 +12,28 @@ from uqcal.data.grid import quoted, spelling
 from uqcal.data.reading import Source
 
 
+@dataclass
+class Usage:
+    """What has come to light as a table's columns were used."""
+
+    warnings: list[str] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def _bare(label: str) -> str:
+    return fold(label).rstrip(".,;:?")
+
+
 class Query:
     """`values` has an entry for each kept row, and `blank` marks those that lack a cell."""
 
-    def __init__(
-        self, source: Source, kept: Array, text: str, key: str, remarks: dict[str, None]
-    ) -> None:
+    def __init__(self, source: Source, kept: Array, text: str, key: str, usage: Usage) -> None:
         self.source, self.kept, self.text, self.key = source, kept, text, key
-        self.remarks = remarks
+        self.usage = usage
         self.prefix = f"{key}: " if key else ""
         expression = self._expression()
         self.columns = {name: source.column(name, key) for name in expression.names}
@@ -47,13 +63,18 @@ class Query:
         return Expression(f"`{self.text.strip().replace('`', '``')}`")
 
     def _check_distinct(self) -> None:
-        names: dict[str, str] = {}
+        """Symbols such as d and D mean different things, even if the table has only one."""
         for name, column in self.columns.items():
-            if (other := names.setdefault(column.header, name)) != name:
-                raise InputError(
-                    f'{self.prefix}"{other}" and "{name}" would both be the column '
-                    f'"{column.header}" of {self.source.name}.'
+            other = self.usage.spellings.setdefault(column.header, name)
+            twins = [n for n, c in self.columns.items() if c is column and n != name]
+            if twins or other != name:
+                message = (
+                    f'{self.prefix}"{name}" and "{twins[0] if twins else other}" are both taken '
+                    f'for the column "{column.header}" of {self.source.name}.'
                 )
+                if twins:
+                    raise InputError(message)
+                self.usage.warn(message)
 
     def _operand(self, name: str, expression: Expression) -> Array:
         column = self.columns[name]
@@ -63,9 +84,7 @@ class Query:
             return column.labels
         self.numeric.append(column)
         if column.reading.doubt:
-            self.remarks[
-                f'{self.source.name}, column "{column.header}": {column.reading.doubt}'
-            ] = None
+            self.usage.warn(f'{self.source.name}, column "{column.header}": {column.reading.doubt}')
         return column.reading.values
 
     def _labels(self, column: Column, wanted: tuple[str, ...]) -> Array:
@@ -76,21 +95,21 @@ class Query:
             if spelling(column.cells[index]) in wanted:
                 labels[index] = spelling(column.cells[index])
         present = [label for label in dict.fromkeys(labels) if label is not None]
-        folded = {fold(text): text for text in wanted}
+        folded = {_bare(text): text for text in wanted}
         for label in present:
-            if label not in wanted and fold(label) in folded:
+            if label not in wanted and _bare(label) in folded:
                 for position in np.flatnonzero(labels[self.kept] == label)[:1]:
                     raise InputError(
-                        f"{self._cell(position, column)}: {quoted(label)} differs only in case or "
-                        f'spacing from "{folded[fold(label)]}" in {self.key or "the expression"}. '
+                        f"{self._cell(position, column)}: {quoted(label)} is almost, but not "
+                        f'exactly, "{folded[_bare(label)]}" in {self.key or "the expression"}. '
                         "Spell them alike, or name both in the expression."
                     )
         for text in wanted:
             if text not in present:
-                self.remarks[
+                self.usage.warn(
                     f'{self.prefix}no cell of the column "{column.header}" in {self.source.name} '
                     f'is "{text}". {suggest(text, present[:1000])}'
-                ] = None
+                )
         return labels
 
     def _row(self, position: int) -> str:

@@ -39,6 +39,7 @@ class Source:
             return self.columns[name]
         folded = {header: fold(header) for header in self.columns}
         matches = [header for header in folded if folded[header] == fold(name)]
+        matches = matches or [h for h in folded if _snake(h) == _snake(name)]
         if len(matches) == 1:
             return self.columns[matches[0]]
         matches += [
@@ -59,6 +60,10 @@ class Source:
         if self.header_row > 1:
             hint += f" Row {self.header_row} was taken as the header; read.range sets another."
         raise InputError(f'{start} has no column "{name}". {hint}')
+
+
+def _snake(name: str) -> str:
+    return fold("_".join(name.split()))
 
 
 def read(source: Any, base: Path | None, options: ReadOptions) -> Source:
@@ -124,6 +129,13 @@ def _locate(source: str | os.PathLike[str], base: Path | None) -> tuple[Path, st
         return catalogue.locate(text.removeprefix(catalogue.PREFIX).strip()), text
     if "://" in text:
         raise InputError(f"{text} is an address. Download the file, and give its path.")
+    if not text.strip():
+        raise InputError("The path of the table is empty.")
+    if any(character < " " for character in text):
+        raise InputError(
+            f"The path {text!r} has a control character. In double quotes a backslash starts one: "
+            "write a Windows path with / or in single quotes."
+        )
     path = (base or Path()) / os.path.expanduser(text)
     if not os.path.exists(path) and "\\" in text:
         # A study written on Windows should run elsewhere.

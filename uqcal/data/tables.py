@@ -14,7 +14,7 @@ from uqcal.core.errors import InputError
 from uqcal.data import asides, duplicates, reading
 from uqcal.data.columns import fold
 from uqcal.data.options import ReadOptions
-from uqcal.data.queries import Query
+from uqcal.data.queries import Query, Usage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ class Table:
     source: reading.Source
     kept: Array
     removed: Mapping[int, str] = field(default_factory=dict)
-    remarks: dict[str, None] = field(default_factory=dict)
+    usage: Usage = field(default_factory=Usage)
 
     def __len__(self) -> int:
         return len(self.kept)
@@ -69,7 +69,7 @@ class Table:
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self.source.warnings, *self.remarks]
+        found = [*self.source.warnings, *self.usage.warnings]
         groups: dict[str, list[int]] = {}
         for entry in self.dropped:
             reason = entry["reason"]
@@ -109,7 +109,7 @@ class Table:
         With `allow_missing`, a row that lacks a needed cell gives NaN. An unreadable cell is
         always an error.
         """
-        query = Query(self.source, self.kept, expression, key, self.remarks)
+        query = Query(self.source, self.kept, expression, key, self.usage)
         query.refuse_unreadable(np.ones(len(self), dtype=bool))
         lacking = np.isnan(query.values) & query.blank
         if not allow_missing:
@@ -134,15 +134,15 @@ class Table:
         spellings: dict[str, str] = {}
         for label in dict.fromkeys(labels):
             if (other := spellings.setdefault(fold(label), label)) != label:
-                self.remarks[
+                self.usage.warn(
                     f'{self.name}, column "{found.header}": "{other}" and "{label}" differ only in '
                     "case or spacing, and count as two labels."
-                ] = None
+                )
         return labels
 
     def keep(self, expression: str, key: str = "keep") -> "Table":
         """The rows that meet a condition. One that a blank cell leaves undecided is dropped."""
-        query = Query(self.source, self.kept, expression, key, self.remarks)
+        query = Query(self.source, self.kept, expression, key, self.usage)
         query.refuse_unreadable(query.values != 0)
         undecided = np.isnan(query.values)
         query.refuse(undecided & ~query.blank, "is not a number")

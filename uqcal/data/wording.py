@@ -1,0 +1,81 @@
+"""The words and signs by which units, remarks and statistics are known."""
+
+import re
+
+from uqcal.data.columns import fold
+from uqcal.data.grid import Cell, quoted, spelling
+
+_ONE_UNIT = (
+    r"(?:[kmgμc]?(?:n|pa|m|g|rad|nm)|[km]?psi|ksi|kips?|lbf?s?|in|inch(?:es)?|ft|kgf|tf?|tons?"
+    r"|deg|days?|years?|sec|%|‰|°c?|pct|percent|ratio)\.?\^?[1-4]?"
+)
+_UNIT = re.compile(rf"[\[(].*[\])]|(?:1/)?{_ONE_UNIT}(?:[/*·.-]?{_ONE_UNIT}){{0,2}}")
+_RULE = re.compile(r"[-=_:+|]{4,}|[=_]+")
+_NOTE = re.compile(r"(?:notes?|sources?|remarks?|legend|quelle|anmerkung(?:en)?)\b", re.IGNORECASE)
+# A comment (but not a spreadsheet's error), a footnote, or "Something: ...".
+_REMARK = re.compile(
+    r"#(?![\w/]+[!?]$|n/a$|nv$|error$|#+$)|//|\*+\s*[^\W\d]+\s|[^\d:]{2,30}:(?:\s|$)", re.IGNORECASE
+)
+# A specimen could be called SD or MAX, but hardly "average".
+_SURE = re.compile(
+    r"(?:(?:overall|sample|series) )?"
+    r"(?:mean|average|avg|median|(?:sub|grand )?totals?|summe?|st(?:andard|d)?\.? ?dev(?:iation)?"
+    r"|std|variance|c\.?o\.?v|coef(?:ficient|f)?\.? of var(?:iation)?|minimum|maximum|count"
+    r"|(?:\d+ ?%[ -]?)?(?:fra[ck]tile?|quantile?|percentile)|statistics|mittel(?:wert)?|gesamt"
+    r"|durchschnitt|standardabweichung|variationskoeffizient|anzahl|moyenne|[ée]cart[ -]type"
+    r"|media|promedio|gemiddelde?|totaal|平均值?|均值|最[大小]值|标准差|变异系数|方差|合计)"
+    r"\.?(?:[ :=(\[](?!et al).{0,30})?",
+    re.IGNORECASE,
+)
+_PERHAPS = re.compile(
+    r"(?:min|max|s\.?d|c\.?v|var|n|mw|[\u03bc\u03c3\u2211])\.?(?: value)?\s*[:=]?", re.IGNORECASE
+)
+
+
+def first(row: list[Cell]) -> str:
+    return spelling(next((value for value in row if value != ""), ""))
+
+
+def joined(row: list[Cell]) -> str:
+    return " ".join(spelling(value) for value in row[:30] if value != "")
+
+
+def gist(row: list[Cell]) -> str:
+    return quoted(joined(row), 40)
+
+
+def is_empty(row: list[Cell]) -> bool:
+    """Whether the row is blank, or a ruled line."""
+    if all(value == "" or (isinstance(value, str) and _RULE.fullmatch(value)) for value in row):
+        return True
+    return len(row) > 1 and all(value in ("", "---") for value in row)
+
+
+def is_note(text: str) -> bool:
+    return bool(_NOTE.match(text))
+
+
+def is_remark(row: list[Cell]) -> bool:
+    text = first(row)
+    return is_note(text) or bool(_REMARK.match(text))
+
+
+def is_prose(text: str) -> bool:
+    return len(re.findall(r"\b[^\W\d]{2,}\b", text[:200])) >= 3
+
+
+def is_spoilt_number(text: str) -> bool:
+    """Whether the text stands in for a number, as "38.5*", "~40" and "#DIV/0!" do."""
+    return bool(re.match(r"[#=<>~]|\W*\d|-?inf", text)) and not is_prose(text)
+
+
+def is_units(cells: list[Cell]) -> bool:
+    texts = [fold(spelling(value)) for value in cells]
+    return bool(texts) and all(len(text) < 40 and _UNIT.fullmatch(text) for text in texts)
+
+
+def statistic(value: Cell) -> bool | None:
+    """True if the cell surely names a statistic, False if it may, and None if it does not."""
+    if not isinstance(value, str) or not 0 < len(value) < 70 or value[-1].isdigit():
+        return None
+    return True if _SURE.fullmatch(value) else False if _PERHAPS.fullmatch(value) else None
