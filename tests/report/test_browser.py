@@ -63,7 +63,7 @@ def assert_shows(page, rows, total, column="beta_predictive"):
     expected = beta.min(), beta.max(), np.average(beta, weights=rows.weight)
     assert (least, most, mean) == pytest.approx(expected, abs=0.0056)
     assert share == pytest.approx(100 * rows.weight.sum(), abs=0.051)
-    assert below == pytest.approx(100 * np.average(beta < 4.7, weights=rows.weight), abs=0.051)
+    assert below == pytest.approx(100 * np.average(beta < 4.6999, weights=rows.weight), abs=0.051)
     first = page.locator("#rows tbody tr").first.locator("td").all_inner_texts()
     assert beta[int(first[0]) - 1] == pytest.approx(beta.min(), abs=0.0011)
 

@@ -106,6 +106,12 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
+def round_step(rough: float) -> float:
+    """1, 2 or 5 times a power of ten, and little less than `rough`."""
+    power = 10.0 ** np.floor(np.log10(rough))
+    return float(power * next(size for size in (1, 2, 5, 10) if size * power >= 0.8 * rough))
+
+
 def spans_decades(values: Array) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() > 15 * values.min())
 

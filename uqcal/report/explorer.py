@@ -36,7 +36,7 @@ def _rounded(column: pd.Series, step: float, dtype: str) -> dict[str, Any]:
 
 def _index(column: pd.Series, target: float, label: str) -> dict[str, Any]:
     # Rounding would move scenarios across the target, so that fact travels by itself.
-    below = _packed(column.to_numpy(float) < target - 1e-6, "uint8")
+    below = _packed(column.to_numpy(float) < target - 1e-4, "uint8")
     return {"label": label, "values": _rounded(column, 0.001, "int16"), "below": below}
 
 

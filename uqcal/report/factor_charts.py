@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from uqcal.core.arrays import Array
 from uqcal.report.chart import (
     GREEN,
     INK,
@@ -32,9 +33,32 @@ def target(result: Result) -> Rule:
     return Rule("y", value, f"Target {value:.3g}")
 
 
+def calibrated(result: Result) -> dict[str, Mapping[str, Any]]:
+    """The factors that the objective set. One that a fractile set was held throughout."""
+    return {name: row for name, row in result.factors.items() if "fractile" not in row}
+
+
 def present_value(result: Result, name: str) -> float | None:
     present = (result.document.get("calibration") or {}).get("present") or {}
     return present.get("factors", {}).get(name)
+
+
+def _others_stay(result: Result, name: str) -> bool:
+    used = {other: row["plug_in"] for other, row in result.factors.items()}
+    used |= result.document.get("fixed") or {}
+    present = result.document["calibration"]["present"]["factors"]
+    return all(used.get(other) == value for other, value in present.items() if other != name)
+
+
+def _smoothed(x: Array, y: Array) -> tuple[Array, Array]:
+    """Cubic pieces through the points, which reproduce a parabola."""
+    if len(x) < 3 or not np.isfinite(y).all() or np.diff(x).min() <= 1e-6 * np.ptp(x):
+        return x, y
+    slope, width = np.gradient(y, x, edge_order=2), np.diff(x)
+    t = np.linspace(0, 1, 8)[:, None]
+    bend = t * (1 - t) * width * ((1 - t) * slope[:-1] - t * slope[1:])
+    values = y[:-1] + np.diff(y) * t**2 * (3 - 2 * t) + bend
+    return (x[:-1] + t * width).T.ravel(), values.T.ravel()
 
 
 def _values(result: Result, name: str) -> list[Mark]:
@@ -44,7 +68,8 @@ def _values(result: Result, name: str) -> list[Mark]:
     ]
     if row["plug_in"] != row["predictive"]:
         marks.append(Rule("x", row["plug_in"], f"Plug-in {row['plug_in']:.3f}", INK, ":"))
-    if present is not None:
+    # Beside other present values, this one is not on the same scale: 1.5 may stand for 1.27.
+    if present is not None and _others_stay(result, name):
         marks.append(Rule("x", present, f"Present {present:g}", GREEN, "-."))
     return marks
 
@@ -63,7 +88,9 @@ def curve(result: Result, name: str, quantity: str) -> Chart | None:
     found = (result.document["calibration"].get("curves") or {}).get(name)
     if not found:
         return None
-    marks: list[Mark] = [Line(*(np.array(found[key], float) for key in ("values", quantity)))]
+    x, y = (np.array(found[key], float) for key in ("values", quantity))
+    stepped = quantity == "objective" and result.document["calibration"]["objective"] == "share"
+    marks: list[Mark] = [Line(*((x, y) if stepped else _smoothed(x, y))), Points(x, y, opacity=1)]
     if quantity == "objective":
         return Chart(Axis(name), Axis("Objective"), [*marks, *_values(result, name)])
     marks += [target(result), *_values(result, name)]

@@ -12,9 +12,15 @@ from uqcal.report import explorer, factor_charts, fit_charts, scenario_charts, s
 from uqcal.report.chart import Chart
 from uqcal.report.study_text import toml
 from uqcal.study.result import Result
-from uqcal.study.summary import headline
+from uqcal.study.summary import headline, number
 
 _MOST_PANELS = 12
+_PLACES = {
+    "inference": "posterior",
+    "annex_d": "posterior",
+    "submodels": "posterior",
+    "checks": "fit",
+}
 # Width and height of a panel, by the number that stand side by side.
 _SIZES = {1: (760, 300), 2: (440, 280), 3: (310, 220)}
 
@@ -55,7 +61,7 @@ def _factors(result: Result) -> dict[str, Any]:
                 for quantity in ("objective", "mean_beta")
             ),
         }
-        for name in result.factors
+        for name in factor_charts.calibrated(result)
     }
 
 
@@ -68,6 +74,15 @@ def _scenarios(result: Result) -> dict[str, Any]:
         "resistance_alpha": scenario_charts.resistance_alpha(result),
         "explorer": explorer.payload(result),
     }
+
+
+def _sections(result: Result) -> dict[str, list[Any]]:
+    """Each finding by the part of the page that shows it. A subset's key has its name appended."""
+    placed: dict[str, list[Any]] = {"posterior": [], "fit": [], "other": []}
+    for key, section in (result.document.get("sections") or {}).items():
+        place = next((place for start, place in _PLACES.items() if key.startswith(start)), "other")
+        placed[place].append(section)
+    return placed
 
 
 def _asset(name: str) -> str:
@@ -86,7 +101,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(chance=_chance, formatted=tables.formatted, toml=toml)
+    environment.filters.update(chance=_chance, formatted=tables.formatted, number=number, toml=toml)
     environment.globals.update(
         asset=lambda name: Markup(_asset(name)),
         chart_of=lambda table: _panels([factor_charts.of_table(table)]),
@@ -103,6 +118,7 @@ def encode(result: Result) -> bytes:
         document=result.document,
         calibration=calibration,
         headline=headline(result.document),
+        sections=_sections(result),
         fit=_fit(result),
         factors=_factors(result),
         scenarios=_scenarios(result) if assessed else None,

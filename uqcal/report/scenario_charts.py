@@ -16,6 +16,7 @@ from uqcal.report.chart import (
     Mark,
     Points,
     Rule,
+    round_step,
     spans_decades,
     style,
     visible,
@@ -45,12 +46,13 @@ def numeric(result: Result) -> list[str]:
 
 
 def _classes(x: Array) -> tuple[Any, Array]:
-    """Each value's class, and the classes' centres: the values themselves, where they are few."""
+    """Each value's class, and the classes' centres: the values where few, else round numbers."""
     centres, classes = np.unique(x, return_inverse=True)
     if len(centres) <= _MOST_BARS:
         return classes, centres
-    edges = np.linspace(centres[0], centres[-1], 11)
-    return np.clip(np.searchsorted(edges, x, "right") - 1, 0, 9), (edges[1:] + edges[:-1]) / 2
+    step = round_step((centres[-1] - centres[0]) / 9)
+    steps, classes = np.unique(np.rint(x / step), return_inverse=True)
+    return classes, steps * step
 
 
 def _means(classes: Any, values: Array, weight: Array, size: int) -> Array:
@@ -105,12 +107,12 @@ def beta_column(result: Result) -> str:
 
 
 def beta(result: Result, x: str | None, combination: str | None = None) -> Chart:
-    """Beta at the recommended factors. All charts of a result share their axes and marker scale."""
+    """Beta at the recommended factors. All charts of a result share their vertical axis."""
     frame, across = _selected(result, x, combination)
     column, every = beta_column(result), result.scenarios
     index, weight = frame[column].to_numpy(float), frame["weight"].to_numpy(float)
     largest = 4.6 if len(every) < 200 else 3.6
-    radius = np.maximum(largest * np.sqrt(weight / every["weight"].max()), 0.8)
+    radius = np.maximum(largest * np.sqrt(weight / (weight.max() or 1.0)), 1.0)
     marks: list[Mark] = []
 
     def add(part: Any, name: str, colour: str, shape: str, opacity: float) -> None:
@@ -130,8 +132,11 @@ def beta(result: Result, x: str | None, combination: str | None = None) -> Chart
     classes, centres = _classes(across)
     if 1 < len(centres) < len(across):
         mean = _means(classes, index, weight, len(centres))
-        at = _means(classes, across, weight, len(centres))
-        marks.append(Line(at[np.isfinite(at)], mean[np.isfinite(at)], "Weighted mean", INK))
+        at, counted = (
+            _means(classes, across, weight, len(centres)),
+            np.bincount(classes, weight) > 0,
+        )
+        marks.append(Line(at[counted], mean[counted], "Weighted mean", INK))
     marks.append(target(result))
     span = [*every[column][np.isfinite(every[column])].agg(["min", "max"]), target(result).value]
     margin = 0.06 * max(np.nanmax(span) - np.nanmin(span), 0.5)
@@ -139,7 +144,8 @@ def beta(result: Result, x: str | None, combination: str | None = None) -> Chart
     log = x not in (None, "load_ratio") and spans_decades(across)
     names_x = [(v, f"{v:g}") for v in across] if x is None and len(across) < 8 else []
     axis = Axis(label(result, x), log, names=names_x)
-    return Chart(axis, Axis(BETA, limits=limits), marks, combination or "")
+    title = f"{combination}: {100 * weight.sum():.0f} % of the weight" if combination else ""
+    return Chart(axis, Axis(BETA, limits=limits), marks, title)
 
 
 def alphas(result: Result) -> list[tuple[str, str, bool]]:
@@ -169,7 +175,7 @@ def sensitivity(result: Result, x: str | None, combination: str | None = None) -
         low = low + share
     if not all(resists for _, _, resists in alphas(result)):
         marks.append(Rule("y", 0.8**2, "Convention for the resistance: 0.8\u00b2"))
-    texts = [f"{v:.3g}" if abs(v) < 1000 else f"{v:,.0f}" for v in centres]
+    texts = [f"{v:.4g}" if abs(v) < 1000 else f"{v:,.0f}" for v in centres]
     axis = Axis(
         label(result, x),
         limits=(-0.6, len(centres) - 0.4),

@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup, escape
 
 from uqcal.core.arrays import Array
-from uqcal.report.chart import Axis, Band, Bars, Chart, Line, Mark, Points, Rule
+from uqcal.report.chart import Axis, Band, Bars, Chart, Line, Mark, Points, Rule, round_step
 
 _DASHES = {"-": "none", "--": "6 4", ":": "1.5 3", "-.": "7 3 1.5 3"}
 _CORNERS = {
@@ -64,9 +64,7 @@ def _limits(chart: Chart, name: str) -> tuple[float, float]:
 
 
 def _round_ticks(low: float, high: float, count: float) -> list[float]:
-    rough = (high - low) / count
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = power * next(size for size in (1, 2, 5, 10) if size * power >= 0.85 * rough)
+    step = round_step((high - low) / count)
     first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
     return [k * step for k in range(first, last + 1)]
 
@@ -190,7 +188,8 @@ def draw(chart: Chart, width: int = 440, height: int = 280) -> Markup:
 def legend(*charts: Chart) -> Markup:
     """One legend for charts that stand together. It is text, so that long names wrap."""
     keys = {}
-    for mark in (mark for chart in charts for mark in chart.marks if mark.label):
+    labelled = [mark for chart in charts for mark in chart.marks if mark.label]
+    for mark in sorted(labelled, key=lambda mark: isinstance(mark, Rule)):
         if isinstance(mark, Line | Rule):
             key = _stroke("M0 6H20", mark)
         elif isinstance(mark, Band | Bars):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from uqcal.core.sections import table
-from uqcal.report.factor_charts import is_number, present_value
+from uqcal.report.factor_charts import calibrated, is_number, present_value
 from uqcal.study.result import Result
 
 Table = Mapping[str, Any]
@@ -25,11 +25,12 @@ def factors(result: Result) -> Table | None:
     keys = ("predictive", "plug_in", *_QUANTILES)
     rows = [
         [name, *(row[key] for key in keys), None, present_value(result, name)]
-        for name, row in result.factors.items()
+        for name, row in calibrated(result).items()
     ]
+    held = {name: row["plug_in"] for name, row in result.factors.items() if "fractile" in row}
     rows += [
         [name, *[None] * 5, value, present_value(result, name)]
-        for name, value in (result.document.get("fixed") or {}).items()
+        for name, value in {**held, **(result.document.get("fixed") or {})}.items()
     ]
     columns = ["Factor", "Recommended", "Plug-in", *_QUANTILES.values(), "Fixed", "Present"]
     return _filled("Factors", columns, rows)
@@ -74,7 +75,9 @@ def verification(result: Result) -> Table | None:
     }
     if all(row.get("first_order") == row.get("beta") for row in found.get("rows", [])):
         del columns["first_order"]
-    rows = [[row.get(key) for key in columns] for row in found.get("rows", [])]
+    # results.json counts the scenarios from 0, and people from 1.
+    checked = [{**row, "scenario": row["scenario"] + 1} for row in found.get("rows", [])]
+    rows = [[row.get(key) for key in columns] for row in checked]
     return _filled("Reliability index of the checked scenarios", list(columns.values()), rows)
 
 

@@ -21,7 +21,7 @@ function padded(low, high, least) {
 
 // Beta of `rows` against the column `across`. The axes span all scenarios, so that they stand
 // still while the filters change.
-function drawCloud(canvas, { rows, across, series, index, weight, heaviest, target, palette }) {
+function drawCloud(canvas, { rows, across, series, index, weight, target, palette }) {
   const [width, height, left, top, right, bottom] = [900, 320, 52, 8, 888, 278];
   const pen = canvas.getContext("2d");
   pen.setTransform(2, 0, 0, 2, 0, 0);
@@ -76,9 +76,10 @@ function drawCloud(canvas, { rows, across, series, index, weight, heaviest, targ
     const cell = (group * columns + (at >> 1)) * lines + (up >> 1);
     if (weight[row] > cells[cell]) cells[cell] = weight[row];
   }
+  const heaviest = cells.reduce((a, b) => (b > a ? b : a), 0) || 1;
   for (let cell = 0; cell < cells.length; cell++) {
     if (cells[cell] < 0) continue;
-    const radius = Math.max(4.5 * Math.sqrt(cells[cell] / heaviest), 1.2);
+    const radius = Math.max(6 * Math.sqrt(cells[cell] / heaviest), 1.6);
     pen.fillStyle = palette[Math.floor(cell / (columns * lines))] + (cells[cell] ? "88" : "44");
     pen.beginPath();
     pen.arc((Math.floor(cell / lines) % columns) * 2 + 1, (cell % lines) * 2 + 1, radius, 0, 7);

@@ -33,7 +33,6 @@ async function readScenarios() {
     index.most = index.beta.reduce((a, b) => (b > a ? b : a), -Infinity);
   }
   data.weight = await unpacked(data.weight);
-  data.heaviest = data.weight.reduce((a, b) => Math.max(a, b), 0);
   data.resistance &&= await unpacked(data.resistance);
   return data;
 }
@@ -170,20 +169,23 @@ function leading(rows, values, sign) {
 function showRows(data, index, rows, order) {
   const [values, sign] = [[index.beta, 1], [index.beta, -1], [data.weight, -1]][order.selectedIndex];
   const digits = (value, count) => shown(Number(value.toPrecision(count)));
+  const listed = leading(rows, values, sign);
+  // The ratios of actions that none of these rows has would only push the table off the page.
+  const inputs = data.columns.filter(
+    (c) => !c.name.startsWith("ratio_") || listed.some((row) => c.levels[c.values[row]]));
   const columns = [
     ["Scenario", true, (row) => String(row + 1)],
-    ...data.columns.map((c) => [c.name, c.number, (row) => shown(c.levels[c.values[row]])]),
-    ...(data.resistance ? [["R_d", true, (row) => digits(data.resistance[row], 4)]] : []),
-    ["Weight", true, (row) => digits(data.weight[row], 2)],
     ["\u03b2", true, (row) => index.beta[row].toFixed(3)],
+    ["Weight", true, (row) => digits(data.weight[row], 2)],
+    ...inputs.map((c) => [c.name, c.number, (row) => shown(c.levels[c.values[row]])]),
+    ...(data.resistance ? [[data.indices.length > 1 ? "R_d, plug-in" : "R_d", true, (row) => digits(data.resistance[row], 4)]] : []),
   ];
   const line = (tag, text) => element("tr", {}, ...columns.map(
     (column) => element(tag, { className: column[1] ? "n" : "" }, text(column))));
   const table = byId("rows");
   table.caption.textContent = `Selected scenarios: ${order.selectedOptions[0].textContent}`;
-  table.tHead.replaceChildren(line("th", (column) => column[0]));
-  table.tBodies[0].replaceChildren(
-    ...leading(rows, values, sign).map((row) => line("td", (column) => column[2](row))));
+  table.tHead.replaceChildren(line("th", (column) => column[0].replace(/^ratio_/, "ratio ")));
+  table.tBodies[0].replaceChildren(...listed.map((row) => line("td", (column) => column[2](row))));
 }
 
 async function explore() {
