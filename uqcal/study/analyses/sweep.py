@@ -1,0 +1,144 @@
+"""[analysis.sweep]: beta against a factor, and the factors against the target and service life."""
+
+import itertools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from uqcal.calibration.settings import Calibration
+from uqcal.calibration.targets import NAMED
+from uqcal.core import progress
+from uqcal.core.errors import InputError, suggest
+from uqcal.core.sections import section, table
+from uqcal.core.spec import Number, Positive, Spec
+
+if TYPE_CHECKING:
+    from uqcal.study.planning import Plan
+    from uqcal.study.running import Context
+
+_Few = Field(min_length=1, max_length=100)
+_SHOWN = ("plug_in", "predictive", "q05", "q95")
+
+
+class Settings(Spec):
+    factors: dict[str, Annotated[list[Number], _Few]] = Field(default_factory=dict)
+    targets: Annotated[list[Annotated[Number, Field(gt=0, le=7)]], _Few] | None = None
+    years: Annotated[list[Positive], _Few] | None = None
+
+    @model_validator(mode="after")
+    def _something(self) -> Self:
+        if not (self.factors or self.targets or self.years):
+            raise ValueError("give factors, targets or years to sweep.")
+        return self
+
+
+def check(settings: Settings, plan: "Plan") -> None:
+    problem = plan.problem
+    if problem is None:
+        raise InputError("analysis.sweep needs a [calibration].")
+    for name in settings.factors:
+        if name not in problem.design.factors:
+            hint = suggest(name, problem.design.factors)
+            raise InputError(f'analysis.sweep.factors: "{name}" is no factor. {hint}')
+    if (settings.targets or settings.years) and not problem.free:
+        raise InputError(
+            "analysis.sweep: targets and years need a factor with bounds to calibrate."
+        )
+    if settings.years and _stated(problem.settings)[1] is None:
+        raise InputError(
+            "analysis.sweep.years: give the target's own period, as calibration.target_years."
+        )
+
+
+def _stated(settings: Calibration) -> tuple[float, float | None]:
+    """The target as the study gives it, and its period."""
+    if isinstance(settings.target, str):
+        return NAMED[settings.target]
+    return settings.target, settings.target_years or settings.years
+
+
+def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
+    found: dict[str, Any] = {"text": [], "tables": [], "warnings": []}
+    for name, values in settings.factors.items():
+        _against_factor(name, values, context, found)
+    if settings.targets or settings.years:
+        _against_target(settings, context, found)
+    return section("Sweeps", **found)
+
+
+def _again(
+    context: "Context", changes: Mapping[str, Any], where: str, found: dict[str, Any]
+) -> Any:
+    """A calibration whose new warnings, such as a factor on its bound, are kept."""
+    assert context.calibration is not None
+    outcome = context.recalibrate(set=changes)
+    new = [text for text in outcome.warnings if text not in context.calibration.warnings]
+    found["warnings"] += [f"Sweep at {where}: {text}" for text in new]
+    return outcome
+
+
+def _against_factor(
+    name: str, values: list[float], context: "Context", found: dict[str, Any]
+) -> None:
+    assert context.calibration is not None
+    rows = []
+    for done, value in enumerate(values):
+        progress.report(f"Sweeping {name}", done, len(values))
+        held = {**context.calibration.values, name: value}
+        outcome = _again(context, {"design.factors": held}, f"{name} = {value:g}", found)
+        beta = outcome.summary["beta"]
+        spread = [beta["plug_in"][key] for key in ("min", "mean", "max")]
+        rows.append([value, *spread, beta["predictive"]["mean"]])
+    columns = [name, "least beta", "mean beta", "greatest beta", "mean predictive beta"]
+    plot = {"x": name, "y": [columns[2], columns[4]], "band": [columns[1], columns[3]]}
+    found["tables"].append(table(f"Reliability against {name}", columns, rows, plot))
+    found.setdefault("mean_beta", {})[name] = [row[2] for row in rows]
+
+
+def _against_target(settings: Settings, context: "Context", found: dict[str, Any]) -> None:
+    problem = context.plan.problem
+    assert problem is not None
+    target, period = _stated(problem.settings)
+    targets = settings.targets or [target]
+    lives = settings.years or [problem.aim.years if period else None]
+    grid = list(itertools.product(lives, targets))
+    outcomes = []
+    for done, (years, beta) in enumerate(grid):
+        progress.report("Sweeping the target", done, len(grid))
+        changes, where = {"calibration.target": beta}, f"target {beta:g}"
+        if period and years:
+            changes |= {"calibration.target_years": period, "calibration.years": years}
+            where += f" and {years:g} year(s)"
+        outcomes.append(_again(context, changes, where, found))
+    plot: dict[str, Any] = {"x": "target", "y": ["plug_in"], "by": "years"}
+    if len(lives) == 1:
+        plot = {"x": "target", "y": ["plug_in", "predictive"], "band": ["q05", "q95"]}
+    elif len(targets) == 1:
+        plot = {"x": "years", "y": ["plug_in", "predictive"], "band": ["q05", "q95"]}
+    for name in problem.free:
+        rows = [
+            [years, beta, outcome.summary["target"], *(outcome.factors[name][k] for k in _SHOWN)]
+            for (years, beta), outcome in zip(grid, outcomes, strict=True)
+        ]
+        columns = ["years", "target", "index aimed at", *_SHOWN]
+        skip = 0 if period else 1
+        caption = f"{name} against the target"
+        found["tables"].append(table(caption, columns[skip:], [row[skip:] for row in rows], plot))
+        values = np.reshape([row[3] for row in rows], (len(lives), len(targets)))
+        found.setdefault("factors", {})[name] = values
+        if len(set(targets)) > 1 and values.min() > 0:
+            law = power_law(np.tile(targets, len(lives)), values.ravel())
+            found.setdefault("power_law", {})[name] = law
+            found["text"].append(
+                f"{name} = {law['coefficient']:.3g} x target^{law['exponent']:.3g} fits every "
+                f"plug-in value to {law['error']:.2g}."
+            )
+
+
+def power_law(x: Any, y: Any) -> dict[str, float]:
+    """y = coefficient x^exponent by least squares on the logarithms, and its greatest error."""
+    exponent, intercept = np.polyfit(np.log(x), np.log(y), 1)
+    error = np.max(np.abs(np.exp(intercept) * x**exponent - y))
+    return {"coefficient": np.exp(intercept), "exponent": exponent, "error": error}
