@@ -27,5 +27,5 @@ def residuals(beta: Array, weights: Array, target: float, settings: Calibration)
 def reached_by(beta: Array, weights: Array, share: float) -> float:
     """The highest index that at least `share` of the scenarios reach."""
     order = np.argsort(-beta)
-    position = np.searchsorted(weights[order].cumsum(), share - 1e-9)
+    position = int(np.searchsorted(weights[order].cumsum(), share - 1e-9))
     return float(beta[order[min(position, len(order) - 1)]])

@@ -13,7 +13,7 @@ from uqcal.calibration.loads import EFFECT, LoadCases
 from uqcal.calibration.members import Members
 from uqcal.calibration.settings import Calibration, Design, Loads
 from uqcal.core import limits
-from uqcal.core.arrays import Array
+from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
 from uqcal.core.marginals import Marginal
@@ -105,7 +105,7 @@ class Problem:
         return not self.shared and correlated <= set(self.variables)
 
     def marginals(self, members: Members) -> dict[str, Marginal]:
-        values = {**self.defaults, **members.columns}
+        values: Columns = {**self.defaults, **members.columns}
         return {
             name: scatter.about(
                 np.broadcast_to(values[name], len(members)), values, f"variables.{name}"

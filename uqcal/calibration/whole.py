@@ -59,7 +59,7 @@ class LimitState:
                 names += [action, *(f"{action} {k}" for k in range(1, len(parts)))]
                 groups += [width + list(loads.actions).index(action)] * len(parts)
                 shared = problem.shared.get(action)
-                times.append(shared and (shared, float(shared(nominal))))
+                times.append(None if shared is None else (shared, float(shared(nominal))))
             width += len(loads.actions) + 1
             if effect is not None:
                 names, groups = [*names, EFFECT], [*groups, width - 1]
@@ -127,7 +127,8 @@ def first_order(
     rows = state.each_row()
     if starts is None:
         starts = [(k, u) for k, row in enumerate(rows) for u in _modes(row, guess)]
-    points, missed = [], np.inf
+    points: list[tuple[int, DesignPoint]] = []
+    missed = np.inf
     for row, start in starts:
         point = design_point(rows[row], start)
         if not point.converged:

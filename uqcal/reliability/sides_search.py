@@ -17,8 +17,9 @@ SideFunction = Callable[[Array, Any], Array]
 
 _STEP = 1e-5
 _TOLERANCE = 3e-4  # in units of the index
-_ITERATIONS = 20
+_ITERATIONS = 30
 _PROBES = 24
+_DOUBT = 0.05  # the curvature by which a plane is distrusted away from where it was taken
 
 
 @dataclass(frozen=True)
@@ -81,21 +82,22 @@ def descend(function: SideFunction, members: Array, index: Array, start: Array) 
     best_u, best = u.copy(), value.copy()
     slope, settled = np.zeros(len(u)), np.zeros(len(u), dtype=bool)
     rows = np.arange(len(u))
-    planes: list[tuple[Array, Array]] = []
+    planes: list[tuple[Array, ...]] = []
     for _ in range(_ITERATIONS):
         s, r, who = sign[rows], radius[rows], members[rows]
         normal = s[:, None] * gradient(function, u, s * value, who)
         height, length = value - _dot(normal, u), _length(normal)
         slope[rows] = np.where(value <= best[rows], length, slope[rows])
         allowed = _TOLERANCE * slope[rows]
-        other = _other_plane(planes, normal, u, value) if planes else (normal, height)
-        joint, least = _least_of_two((normal, height), other, r)
+        new = (normal, height, u)
+        other = _least_alike(planes, normal) if planes else new
+        joint, least = _least_of_two((normal, height), _lowered(other, u, value), r)
         done = (value - least <= allowed) & (value <= best[rows] + allowed)
         settled[rows[done]] = True
         go = ~done & (length > 0)
         if not go.any():
             break
-        planes = [(normal[go], height[go]), (other[0][go], other[1][go])]
+        planes = [tuple(x[go] for x in plane) for plane in (new, other)]
         rows = rows[go]
         trials = -r[go, None, None] * unit(np.stack([normal[go], joint[go]], axis=1))
         values = s[go, None] * function(trials, who[go, None])
@@ -106,16 +108,19 @@ def descend(function: SideFunction, members: Array, index: Array, start: Array) 
     return Found(-best_u / index[:, None], sign * best, slope, settled)
 
 
-def _other_plane(
-    planes: list[tuple[Array, Array]], normal: Array, u: Array, value: Array
-) -> tuple[Array, Array]:
-    """The earlier plane least like the new one, lowered if need be to pass under the function."""
-    (first, first_height), (second, second_height) = planes
-    use_first = _length(first - normal) >= _length(second - normal)
-    other = np.where(use_first[:, None], first, second)
-    rise = _dot(other, u)
-    gap = value - np.where(use_first, first_height, second_height) - rise
-    return other, value - np.abs(gap) - rise
+def _least_alike(planes: list[tuple[Array, ...]], normal: Array) -> tuple[Array, ...]:
+    """Of two planes (normal, height, point), the likelier to belong to another branch."""
+    first, second = planes
+    use_first = _length(first[0] - normal) >= _length(second[0] - normal)
+    return tuple(np.where(use_first, a.T, b.T).T for a, b in zip(first, second, strict=True))
+
+
+def _lowered(plane: tuple[Array, ...], u: Array, value: Array) -> tuple[Array, Array]:
+    """An earlier plane, made to pass under the function so that it cannot feign a kink."""
+    normal, height, point = plane
+    rise, away = _dot(normal, u), u - point
+    gap = np.abs(value - height - rise) + _DOUBT * _length(normal) * _dot(away, away)
+    return normal, value - gap - rise
 
 
 def _least_of_two(
