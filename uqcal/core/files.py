@@ -54,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is larger than the limit of {limits.STUDY_BYTES:,} bytes.")
     text = re.sub(r"\r*\n|\r", "\n", _decode(path, raw)).lstrip("\ufeff").rstrip("\x1a\0")
     # The parser's time and memory grow with the square of the number of parts in a key.
-    if re.search(rf"^(?:[^.=#,\n]*\.){{{limits.STUDY_DEPTH}}}", text, re.MULTILINE):
+    if re.search(rf"""^[\[ \t]*+(?:[\w\-"' \t]*+\.){{{limits.STUDY_DEPTH}}}""", text, re.MULTILINE):
         raise _too_deep(path)
     try:
         document = _parse(text)

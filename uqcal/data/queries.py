@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uqcal.core.arrays import Array
+from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
 from uqcal.data.columns import Column, fold
@@ -31,17 +31,21 @@ def _bare(label: str) -> str:
 class Query:
     """`values` has an entry for each kept row, and `blank` marks those that lack a cell."""
 
-    def __init__(self, source: Source, kept: Array, text: str, key: str, usage: Usage) -> None:
+    def __init__(
+        self, source: Source, kept: Array, text: str, key: str, usage: Usage, given: Columns
+    ) -> None:
         self.source, self.kept, self.text, self.key = source, kept, text, key
         self.usage = usage
         self.prefix = f"{key}: " if key else ""
         expression = self._expression()
-        self.columns = {name: source.column(name, key) for name in expression.names}
+        self.columns = {
+            name: source.column(name, key) for name in expression.names if name not in given
+        }
         self._check_distinct()
         self.numeric: list[Column] = []
         operands = {name: self._operand(name, expression)[kept] for name in self.columns}
         try:
-            self.values = np.array(np.broadcast_to(expression(operands), kept.shape))
+            self.values = np.array(np.broadcast_to(expression({**given, **operands}), kept.shape))
         except InputError as error:
             raise InputError(f"{self.prefix}{error}") from None
         self.blank = np.zeros(len(kept), dtype=bool)

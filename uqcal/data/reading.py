@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from uqcal.data.numerals import marks
 from uqcal.data.options import ReadOptions
 
 _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
+_LETTERED = re.compile(r" \(column [A-Z]+\)$")
 _TEXT_ONLY = ("separator", "encoding")
 
 
@@ -33,18 +35,20 @@ class Source:
     beside: tuple[str, ...]
     header_row: int
 
-    def column(self, name: str, key: str) -> Column:
-        """The column of this name. Case and spacing count only where they tell two apart."""
+    def matches(self, name: str) -> list[str]:
+        """The headers that a name may mean. Case and spacing count only to tell two apart."""
         if name in self.columns:
-            return self.columns[name]
-        folded = {header: fold(header) for header in self.columns}
-        matches = [header for header in folded if folded[header] == fold(name)]
-        matches = matches or [h for h in folded if _snake(h) == _snake(name)]
+            return [name]
+        for form in (fold, _snake):
+            plain = {header: form(_LETTERED.sub("", header)) for header in self.columns}
+            if found := [h for h in self.columns if form(name) in (form(h), plain[h])]:
+                return found
+        return []
+
+    def column(self, name: str, key: str) -> Column:
+        matches = self.matches(name)
         if len(matches) == 1:
             return self.columns[matches[0]]
-        matches += [
-            header for header in folded if folded[header].startswith(f"{fold(name)}(column")
-        ]
         start = f"{key}: {self.name}" if key else self.name
         if matches:
             options = " or ".join(f"`{header}`" for header in matches)

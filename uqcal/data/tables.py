@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqcal.core.arrays import Array
+from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import InputError
 from uqcal.data import asides, duplicates, reading
 from uqcal.data.columns import fold
@@ -98,18 +98,27 @@ class Table:
             columns[header] = (column.reading.values if whole else column.labels)[self.kept]
         return pd.DataFrame(columns)
 
+    def has(self, name: str) -> bool:
+        """Whether a column answers to this name, whatever its case and spacing."""
+        return bool(self.source.matches(name))
+
     def where(self, position: int) -> str:
         return f"{self.name}, row {self.rows[position]}"
 
     def evaluate(
-        self, expression: str, key: str = "", positive: bool = False, allow_missing: bool = False
+        self,
+        expression: str,
+        key: str = "",
+        positive: bool = False,
+        allow_missing: bool = False,
+        given: Columns | None = None,
     ) -> Array:
         """A finite number for each row. `key` says where in the study the expression stands.
 
         With `allow_missing`, a row that lacks a needed cell gives NaN. An unreadable cell is
-        always an error.
+        always an error. `given` holds values, one for each row, that come before the columns.
         """
-        query = Query(self.source, self.kept, expression, key, self.usage)
+        query = Query(self.source, self.kept, expression, key, self.usage, given or {})
         query.refuse_unreadable(np.ones(len(self), dtype=bool))
         lacking = np.isnan(query.values) & query.blank
         if not allow_missing:
@@ -142,7 +151,7 @@ class Table:
 
     def keep(self, expression: str, key: str = "keep") -> "Table":
         """The rows that meet a condition. One that a blank cell leaves undecided is dropped."""
-        query = Query(self.source, self.kept, expression, key, self.usage)
+        query = Query(self.source, self.kept, expression, key, self.usage, {})
         query.refuse_unreadable(query.values != 0)
         undecided = np.isnan(query.values)
         query.refuse(undecided & ~query.blank, "is not a number")
