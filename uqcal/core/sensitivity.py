@@ -1,10 +1,11 @@
 """Exponent sensitivity factors: the local powers of a model's inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from uqcal.core.arrays import Array, Columns
+from uqcal.core.marginals import Marginal
 from uqcal.core.model import Model
 
 _STEP = 1e-4
@@ -22,6 +23,32 @@ def exponents(
         with np.errstate(all="ignore"):
             result[name] = np.log(above / below) / (2 * step)
     return result
+
+
+def terms(
+    model: Model, values: Columns, powers: Mapping[str, Array], marginals: Mapping[str, Marginal]
+) -> Array:
+    """n_i V_i, with a column for each variable.
+
+    A variable about zero, such as an eccentricity, has no CoV. Its term is (d ln R / dx) std.
+    """
+    columns = []
+    with np.errstate(all="ignore"):
+        for name, marginal in marginals.items():
+            term = powers[name] * marginal.std / marginal.mean
+            if np.any(zero := (values[name] == 0) | (marginal.mean == 0)):
+                above, below = (
+                    model.evaluate({**values, name: values[name] + step * marginal.std})
+                    for step in (_STEP, -_STEP)
+                )
+                term = np.where(zero, np.log(above / below) / (2 * _STEP), term)
+            columns.append(term)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def spread_out(count: int, most: int) -> Array:
+    """The positions of at most `most` of `count` cases, evenly spaced."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def combined(terms: Array, factor: Array | None = None) -> tuple[Array, Array]:

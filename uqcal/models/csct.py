@@ -19,7 +19,7 @@ _INPUTS = {
     "rho": Input("", "flexural reinforcement ratio", usual=(0.0005, 0.08)),
     "f_c": Input("MPa", "cylinder strength of the concrete", usual=(5, 200), strength=True),
     "f_y": Input("MPa", "yield strength of the bars", usual=(150, 2000), strength=True),
-    "E_s": Input("MPa", "modulus of the bars", 200_000.0, (30_000, 300_000), strength=True),
+    "E_s": Input("MPa", "modulus of the bars", 200_000.0, (30_000, 300_000)),
     "d_g": Input("mm", "greatest aggregate size", usual=(0, 64)),
     "r_c": Input("mm", "column radius: c / 2 if round, 2 c / pi if square", usual=(10, 3000)),
     "r_s": Input("mm", "radius of the slab, or to the line of contraflexure", usual=(100, 20_000)),

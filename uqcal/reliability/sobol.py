@@ -1,7 +1,5 @@
 """Sobol' indices of a function of independent standard normal variables."""
 
-from collections.abc import Callable
-
 import numpy as np
 import openturns as ot
 
@@ -20,9 +18,8 @@ class Sobol:
         self.points = np.vstack([first, second, *mixed])
         self._design = ot.Sample(self.points)
 
-    def __call__(self, function: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """The first-order and total indices. NaN if the function is constant, or not finite."""
-        values = np.asarray(function(self.points), dtype=float)
+    def indices(self, values: Array) -> tuple[Array, Array]:
+        """First-order and total, from the values at `points`. NaN without a finite variance."""
         dimension = self.points.shape[1]
         if not np.isfinite(values).all() or np.ptp(values) <= 1e-11 * np.abs(values).max():
             return np.full(dimension, np.nan), np.full(dimension, np.nan)

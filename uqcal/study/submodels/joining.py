@@ -35,7 +35,7 @@ def _side_by_side(tests: Table, other: Table, pairs: list[tuple[int, int]]) -> T
         columns[name] = replace(column, header=name, cells=[column.cells[j] for j in right])
     rows = tuple(tests.source.rows[i] for i in left)
     source = replace(tests.source, name=f"{tests.name} joined to {other.name}", columns=columns)
-    return Table(replace(source, rows=rows), np.arange(len(pairs)), tests.removed, tests.remarks)
+    return replace(tests, source=replace(source, rows=rows), kept=np.arange(len(pairs)))
 
 
 def joined(tests: Table, other: Table, settings: Join) -> Table:

@@ -158,8 +158,8 @@ def _require_scatter(observations: Observations) -> None:
     pairs = observations.pairs[observations.complete]
     if len(pairs) < _LEAST:
         raise InputError(
-            f"submodels: {len(pairs)} of {len(observations.logs)} test(s) have a load for which the "
-            f"relation gives a strain, and at least {_LEAST} are needed. Check the load's unit."
+            f"submodels: {len(pairs)} of {len(observations.logs)} test(s) have a load within the "
+            f"load-strain relation, and at least {_LEAST} are needed. Check the load's unit."
         )
     if np.linalg.eigvalsh(np.cov(pairs.T))[0] < 1e-12:
         raise InputError(

@@ -11,13 +11,14 @@ from uqcal.core.errors import InputError
 from uqcal.core.marginals import moments
 from uqcal.core.model import Model
 from uqcal.core.posterior import Parameters, Posterior
+from uqcal.core.sensitivity import spread_out
 from uqcal.inference import submodels
 from uqcal.inference.sampling import Chains, Sampler, dataset
 from uqcal.inference.summaries import quantiles, summarise
 from uqcal.models.two_part import THETAS
 from uqcal.study.inferred import Inference
 from uqcal.study.submodels.measured import Measured
-from uqcal.study.submodels.propagation import findings, propagate, spread_out
+from uqcal.study.submodels.propagation import CASES, findings, propagate
 from uqcal.study.submodels.settings import SubModels
 
 _NAMES = (*THETAS, "theta")
@@ -88,7 +89,7 @@ class FromTests(_Inside):
         draws = submodels.joint(chains)
         tail, weights = submodels.tail_rule(data, draws, seed)
         summary = self._summary(chains)
-        shown = spread_out(len(tests.rows))
+        shown = spread_out(len(tests.rows), CASES)
         cases = {name: values[shown] for name, values in tests.inputs.items()}
         found = propagate(self.model, cases, len(shown), draws, seed)
         title = "From the two parts to the global uncertainty of each test"

@@ -72,7 +72,7 @@ def findings(
     found: Mapping[str, Array],
     direct: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
-    """The section for `propagate`'s results. `direct` is the summary of the directly inferred theta."""
+    """The section for `propagate`'s results. `direct` sums up the directly inferred theta."""
     cov, sampled = found["cov"], found["cov_sampled"]
     error = np.where(sampled < _NO_SCATTER, 0, cov / np.maximum(sampled, _NO_SCATTER) - 1)
     failing = ~(np.abs(error) <= _AGREEMENT)
@@ -117,8 +117,3 @@ def findings(
         linearisation_error=error[worst],
         linearisation_failures=failing.sum(),
     )
-
-
-def spread_out(count: int, most: int = CASES) -> Array:
-    """The positions of at most `most` of `count` cases, evenly spaced."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

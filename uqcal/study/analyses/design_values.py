@@ -1,0 +1,246 @@
+"""[analysis.design_values]: factors in closed form from exponents (Yu 2023, 2.3 and 4.7).
+
+V_R^2 = sum (n_i V_i)^2        alpha_i = n_i V_i / V_R        x_d = mean exp(-alpha_i beta V_i)
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from uqcal.calibration import design as designing
+from uqcal.calibration.members import Members
+from uqcal.calibration.mixture import Theta
+from uqcal.calibration.problem import Problem
+from uqcal.core import sensitivity
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError, suggest
+from uqcal.core.expressions import Expression
+from uqcal.core.marginals import Marginal, moments
+from uqcal.core.sections import section, table
+from uqcal.core.spec import Number, Spec
+from uqcal.core.variables import copula_factor
+from uqcal.study.analyses import _side
+
+if TYPE_CHECKING:
+    from uqcal.study.planning import Plan
+    from uqcal.study.running import Context
+
+_KEY = "analysis.design_values"
+_GREATEST_COV = 0.2
+_SHIFT = 0.1  # a change of V_R between the means and the design values that is worth a warning
+
+
+class Lumped(Spec):
+    """A factor `on` one variable, which `covers` the scatter of others too."""
+
+    on: str
+    covers: Literal["all"] | Annotated[list[str], Field(min_length=1)] | None = None
+
+
+class Settings(Spec):
+    beta: _side.Index | None = None
+    factors: dict[str, Lumped] = Field(default_factory=dict)
+    offsets: dict[str, str] = Field(default_factory=dict)
+    exponents: dict[str, Number] = Field(default_factory=dict)
+
+
+def _thetas(problem: Problem) -> tuple[str, ...]:
+    return problem.acts_on if len(problem.acts_on) > 1 else ("theta",)
+
+
+def check(settings: Settings, plan: "Plan") -> None:
+    problem = _side.problem_of(plan, "design_values")
+    valid = [*_thetas(problem), *(n for n in problem.variables if n in problem.model.inputs)]
+    named = [("exponents", name) for name in settings.exponents]
+    named += [(f"offsets.{key}", name) for key, name in settings.offsets.items()]
+    for key, factor in settings.factors.items():
+        covered = factor.covers if isinstance(factor.covers, list) else []
+        named += [(f"factors.{key}", name) for name in (factor.on, *covered)]
+        if covered and factor.on not in covered:
+            raise InputError(f'{_KEY}.factors.{key}: covers must include "{factor.on}" itself.')
+    for key, name in named:
+        if name not in valid:
+            raise InputError(f'{_KEY}.{key}: "{name}" is not random. {suggest(name, valid)}')
+    names = ["global", "V_R", *settings.factors, *settings.offsets]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f'{_KEY}: the name "{name}" is taken. Give each result its own.')
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """`bias` is ln(mean / representative), and `term` is n V."""
+
+    marginal: Marginal
+    representative: Any
+    bias: Array
+    n: Array
+    term: Array
+    alpha: Array
+
+    def reduction(self, beta: float) -> Array:
+        """By how much its design value lowers ln R from the representative value."""
+        return self.alpha * beta * self.term - self.n * self.bias
+
+    def factor(self, beta: float) -> Array:
+        return np.exp(self.alpha * beta * self.marginal.std / self.marginal.mean - self.bias)
+
+    def offset(self, beta: float) -> Array:
+        return self.alpha * beta * self.marginal.std - (self.marginal.mean - self.representative)
+
+
+def _linearise(
+    problem: Problem, members: Members, theta: Theta, stated: dict[str, float], moved: Any = None
+) -> tuple[dict[str, _Variable], Array]:
+    """Each variable as a power law about the means, or about `moved`, and V_R."""
+    model, thetas = problem.model, _thetas(problem)
+    values = model.arguments(members.columns)
+    mean, cov = moments(theta.mu, theta.sigma)
+    mean = np.where(theta.normal[:, None], theta.mu, mean)
+    std = np.where(theta.normal[:, None], theta.sigma, mean * cov)
+    marginals = {n: Marginal("lognormal", mean[:, k], std[:, k]) for k, n in enumerate(thetas)}
+    own = {n: x for n, x in problem.marginals(members).items() if n in model.inputs}
+    marginals |= own
+    # The input of the model that each variable is. An outer theta is none, and has the power 1.
+    inputs = dict(zip(thetas, problem.acts_on, strict=False)) | {name: name for name in own}
+    at = {name: marginal.mean for name, marginal in marginals.items()} | (moved or {})
+    point = values | {inputs[name]: at[name] for name in inputs}
+    computed = sensitivity.exponents(model, point, inputs.values())
+    powers = {name: computed[inputs[name]] if name in inputs else 1.0 for name in marginals}
+    powers = {n: np.broadcast_to(stated.get(n, x), len(members)) for n, x in powers.items()}
+    terms = sensitivity.terms(model, {**dict.fromkeys(thetas, 1.0), **point}, powers, marginals)
+    pairs = [pair for pair in problem.correlations if set(pair[:2]) <= set(own)]
+    pairs += [(thetas[0], thetas[1], theta.correlation[0])] if len(thetas) > 1 else []
+    total, alphas = sensitivity.combined(terms, copula_factor(list(marginals), pairs, _KEY))
+    variables = {}
+    for k, (name, marginal) in enumerate(marginals.items()):
+        representative = values[name] if name in own else 1.0
+        bias = np.log(marginal.mean / representative)
+        if name in own and (fractile := problem.variables[name].fractile):
+            bias = -special.ndtri(fractile) * marginal.std / marginal.mean
+        bias = np.where(np.isfinite(bias), bias, 0)
+        parts = (bias, powers[name], terms[:, k], alphas[:, k])
+        variables[name] = _Variable(marginal, representative, *parts)
+    return variables, total
+
+
+def _values(settings: Settings, variables: dict[str, _Variable], beta: float) -> dict[str, Array]:
+    found = {"global": np.exp(sum(x.reduction(beta) for x in variables.values()))}
+    if not settings.factors and not settings.offsets:
+        return found | {f"gamma_{name}": x.factor(beta) for name, x in variables.items()}
+    for name, lumped in settings.factors.items():
+        covered = variables if lumped.covers == "all" else lumped.covers or ()
+        rest = sum(variables[other].reduction(beta) for other in set(covered) - {lumped.on})
+        own = variables[lumped.on]
+        power = np.where(np.abs(own.n) < 1e-6, np.nan, own.n)
+        found[name] = own.factor(beta) * np.exp(np.where(rest == 0, 0, rest / power))
+    return found | {name: variables[x].offset(beta) for name, x in settings.offsets.items()}
+
+
+def _own_factor(
+    problem: Problem, members: Members, factors: dict[str, float], name: str, wanted: Array
+) -> Array:
+    """The value of the study's own factor at which its rule gives the `wanted` resistance."""
+
+    def above(value: Any) -> Array:
+        trial: Any = {**factors, name: value}
+        return designing.resistance(problem, members, trial) > wanted
+
+    low, high = (np.full(len(members), bound) for bound in problem.free[name])
+    first = above(low)
+    between = first != above(high)
+    for _ in range(40):
+        middle = (low + high) / 2
+        same = above(middle) == first
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.where(between, low, np.nan)
+
+
+def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        return _analyse(settings, context, _side.problem_of(context.plan, "design_values"))
+
+
+def _analyse(settings: Settings, context: "Context", problem: Problem) -> dict[str, Any]:
+    assert context.calibration is not None
+    members, factors = _side.designed(context)
+    beta, theta = _side.index(problem, settings.beta), _side.plug_in(context, members)
+    variables, total = _linearise(problem, members, theta, settings.exponents)
+    found = {"V_R": total, **_values(settings, variables, beta)}
+    wanted = problem.model.evaluate(members.columns) / found["global"]
+    reached = beta + np.log(wanted / designing.resistance(problem, members, factors)) / total
+    spreads = {name: _side.spread(values, members.weights) for name, values in found.items()}
+    text = [
+        f"For beta_R = {beta:.3g}, with the model uncertainty at its plug-in value, the CoV of the "
+        f"resistance is {_range(spreads['V_R'])} and a global factor {_range(spreads['global'])}."
+    ]
+    text += [f"{name}: {_range(spreads[name])}." for name in (*settings.factors, *settings.offsets)]
+    values: dict[str, Any] = {
+        f"{name}_{end}": value for name, ends in spreads.items() for end, value in ends.items()
+    }
+    rows = [[name, *ends.values(), factors.get(name)] for name, ends in spreads.items()]
+    used = Expression(problem.design.resistance, ("R",)).names
+    if len(free := [name for name in problem.free if name in used]) == 1:
+        name = free[0]
+        own = found[f"{name} in the study's rule"] = _own_factor(
+            problem, members, factors, name, wanted
+        )
+        ends = _side.spread(own, members.weights)
+        values["calibrated"] = {"factor": name, "plug_in": factors[name], **ends}
+        rows.append([f"{name} in the study's rule", *ends.values(), factors[name]])
+        text.append(
+            f"In the study's own rule the closed form asks for {name} = {_range(ends)}, where the "
+            f"full calibration gives {factors[name]:.3f}."
+        )
+    found |= {f"alpha_{name}": x.alpha for name, x in variables.items()}
+    indices = {"beta_R, closed form": reached}
+    if problem.loads is None and problem.design.solve is None:
+        indices["beta_R, in full"] = context.calibration.scenarios["beta"].to_numpy()
+        error = _side.spread(reached - indices["beta_R, in full"], members.weights)
+        values["beta_error"] = error
+        text.append(f"For the study's design, its beta_R minus the full one is {_range(error)}.")
+    tables = [
+        table("Closed-form values", ["", "least", "mean", "greatest", "in the study"], rows),
+        _side.by_member("Each member", members, found | indices, list(indices)),
+    ]
+    warnings = _doubts(settings, problem, members, theta, variables, found, beta)
+    return section("Design values in closed form", text, tables, warnings, **values)
+
+
+def _range(ends: dict[str, float]) -> str:
+    if np.isnan(ends["min"]):
+        return "without a value"
+    return " to ".join(dict.fromkeys(f"{ends[end]:.3f}" for end in ("min", "max")))
+
+
+def _doubts(
+    settings: Settings,
+    problem: Problem,
+    members: Members,
+    theta: Theta,
+    variables: dict[str, _Variable],
+    found: dict[str, Array],
+    beta: float,
+) -> list[str]:
+    counted, total, doubts = members.weights > 0, found["V_R"], []
+    moved = {
+        name: np.where(x.marginal.mean == 0, 0, x.marginal.mean / (x.factor(beta) * np.exp(x.bias)))
+        for name, x in variables.items()
+    }
+    there = _linearise(problem, members, theta, settings.exponents, moved)[1]
+    if count := np.sum(counted & ~(np.abs(there - total) <= _SHIFT * total)):
+        doubts.append(
+            f"for {count} member(s) V_R changes by over {_SHIFT:.0%} between the means and the "
+            "design values, so the resistance is no power law there"
+        )
+    if count := np.sum(counted & (total > _GREATEST_COV)):
+        doubts.append(f"V_R exceeds {_GREATEST_COV} for {count} member(s), where they are rough")
+    for name, values in found.items():
+        if not name.startswith("alpha_") and (count := np.sum(counted & ~np.isfinite(values))):
+            doubts.append(
+                f"no value of {name} serves {count} member(s), which its range leaves out"
+            )
+    return [f"The closed-form design values are doubtful: {'; '.join(doubts)}."] if doubts else []

@@ -1,0 +1,121 @@
+"""[analysis.tail]: the sampled index of R < R_d, against a lognormal fitted to the whole of R.
+
+Global safety formats estimate one mean and one CoV of the resistance. Near a change of failure
+mode its tail belongs to another mode than its bulk does (Yu 2023, 2.5.3).
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uqcal.calibration.members import Members
+from uqcal.calibration.problem import Problem
+from uqcal.calibration.settings import Design, Factor
+from uqcal.core import progress
+from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
+from uqcal.core.marginals import log_moments
+from uqcal.core.sections import section
+from uqcal.core.sensitivity import spread_out
+from uqcal.core.spec import Formula, Spec, quantity
+from uqcal.study.analyses import _side
+
+if TYPE_CHECKING:
+    from uqcal.study.planning import Plan
+    from uqcal.study.running import Context
+
+_SAMPLES = 16_384
+_NOTABLE = 0.1
+
+
+class Settings(Spec):
+    keep: Formula | None = None
+
+
+def _kept(settings: Settings, members: Members) -> Array:
+    met = quantity(settings.keep or 1.0, members.columns, "analysis.tail.keep")
+    kept = np.flatnonzero((met == 1) & (members.weights > 0))
+    if not len(kept):
+        raise InputError(f'analysis.tail.keep: no weighted member meets "{settings.keep}".')
+    return kept
+
+
+def check(settings: Settings, plan: "Plan") -> None:
+    problem = _side.problem_of(plan, "tail")
+    if problem.design.solve is None:
+        _kept(settings, problem.members)
+
+
+def _alone(problem: Problem, members: Members, factors: dict[str, float]) -> Problem:
+    """The assessment by sampling of these members' resistance against its design value."""
+    variables = {n: x for n, x in problem.variables.items() if n in problem.model.inputs}
+    fixed = {name: Factor(value=value) for name, value in factors.items()}
+    return replace(
+        problem,
+        members=members,
+        variables=variables,
+        correlations=[pair for pair in problem.correlations if set(pair[:2]) <= set(variables)],
+        loads=None,
+        design=Design(resistance=problem.design.resistance, factors=fixed),
+        settings=problem.settings.model_copy(update={"method": "importance"}),
+    )
+
+
+def _moments(problem: Problem, context: "Context") -> Array:
+    """The mean and CoV of each member's resistance, its model uncertainty included."""
+    from uqcal.calibration.resistance import Resistance
+    from uqcal.reliability.standard import normal_sample
+
+    members = problem.members
+    resistance = Resistance.of(problem, members, _side.plug_in(context, members))
+    u = normal_sample(_SAMPLES, resistance.dimension, context.plan.study.seed)
+    found = []
+    for member in range(len(members)):
+        progress.report("Fitting lognormal distributions", member, len(members))
+        sample = np.exp(resistance(u, member))
+        found.append((sample.mean(), sample.std() / sample.mean()))
+    return np.transpose(found)
+
+
+def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
+    from uqcal.calibration.calibrate import calibrate
+
+    members, factors = _side.designed(context)
+    kept = _kept(settings, members)
+    chosen = kept[spread_out(len(kept), _side.ROWS)]
+    members = _side.taken(members, chosen)
+    problem = _alone(_side.problem_of(context.plan, "tail"), members, factors)
+    known = [
+        replace(each, draws=each.draws.mean(), tail=each.draws.mean(), weights=np.ones(1))
+        for each in context.inference.posteriors
+    ]
+    outcome = calibrate(problem, known, context.plan.study.seed, context.memo, verified=False)
+    sampled, design = (outcome.scenarios[name].to_numpy() for name in ("beta", "R_d"))
+    mean, cov = _moments(problem, context)
+    mu, sigma = log_moments(mean, cov)
+    fitted = (mu - np.log(design)) / np.maximum(sigma, 1e-12)
+    excess, worst = fitted - sampled, np.argmax(fitted - sampled)
+    text = [
+        f"For {len(chosen)} of {len(kept):,} member(s), importance sampling gives R < R_d an index "
+        f"of {sampled.min():.2f} to {sampled.max():.2f}. A lognormal with the mean and CoV of the "
+        f"resistance gives {fitted.min():.2f} to {fitted.max():.2f}."
+    ]
+    if excess[worst] > _NOTABLE:
+        text.append(
+            f"The lognormal overstates the index by {excess[worst]:.2f} for member "
+            f"{chosen[worst] + 1}, so a global factor from that CoV would be unsafe. The study's "
+            "own results do not use this fit."
+        )
+    found = {"CoV": cov, "beta, sampled": sampled, "beta, lognormal": fitted}
+    assert context.calibration is not None
+    return section(
+        "The tail of the resistance",
+        text,
+        [_side.by_member("Each member", members, found, list(found)[1:], chosen + 1)],
+        [f"Tail check: {w}" for w in outcome.warnings if w not in context.calibration.warnings],
+        beta_sampled_min=sampled.min(),
+        beta_fitted_min=fitted.min(),
+        overstated=max(excess.max(), 0),
+        understated=max(-excess.min(), 0),
+    )
