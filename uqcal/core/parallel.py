@@ -181,7 +181,7 @@ def _cluster(address: str, stack: ExitStack) -> _Workers:
             raise ComputationError(f"The Dask scheduler at {address} has no workers.") from None
     advice = (
         f"The cluster at {address} could not finish: the scheduler was lost, or one task ended "
-        "several workers. Each worker needs uqcal installed, and the model's files at the same paths."
+        "several workers. Each needs uqcal installed, and the model's files at the same paths."
     )
     faults = (KilledWorker, CancelledError, CommClosedError, ClosedClientError)
     count = max(sum(client.nthreads().values()), 1)

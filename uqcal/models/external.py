@@ -19,7 +19,7 @@ from uqcal.core.errors import ComputationError, InputError
 from uqcal.core.model import Input, Model, from_function
 from uqcal.models.external_command import PLACEHOLDER, Command, failed
 from uqcal.models.external_function import load
-from uqcal.models.external_journal import journal
+from uqcal.models.external_journal import Journal, journal
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,16 @@ class Costly:
             key = _key(missing[position])
             results[key] = value
             # A worker on another machine has written to its own disk.
-            if self.identity and key not in self._known():
-                journal(self.identity).add(key, value)
+            if self.journal and key not in self._known():
+                self.journal.add(key, value)
         return np.reshape([results[key] for key in keys], arrays[0].shape)
 
+    @property
+    def journal(self) -> Journal | None:
+        return journal(self.identity) if self.identity else None
+
     def _known(self) -> dict[str, float]:
-        return journal(self.identity).known() if self.identity else {}
+        return self.journal.known() if self.journal else {}
 
     def _one(self, point: dict[str, float]) -> float:
         try:
@@ -59,8 +63,8 @@ class Costly:
             raise
         except (Exception, SystemExit) as error:
             raise failed(point, repr(error)) from error
-        if self.identity:
-            journal(self.identity).add(_key(point), value)
+        if self.journal:
+            self.journal.add(_key(point), value)
         return value
 
 

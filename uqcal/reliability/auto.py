@@ -61,7 +61,10 @@ def _start(found: Linearised, scout: Sampled, sign: float, rng: np.random.Genera
     # Where the origin lies in the rare domain, the design points lead out of it.
     useful = found.sign == sign
     hits = scout.hits[-4000:]
-    wide = [Mixture.at(origin, spread=spread) for spread in (1.0, 1.5, 2.5)]
+    spreads = [1.0, 1.5, 2.5]
+    if not useful and found.modes.points:
+        spreads.append(max(abs(found.modes.points[0].beta), 1e-6) / np.sqrt(found.system.d))
+    wide = [Mixture.at(origin, spread=spread) for spread in spreads]
     return Mixture.blend(
         [
             (4, simulation.at_points(found.modes.points) if useful else None),
@@ -104,7 +107,7 @@ def _second_opinion(
     )
     solution.check("subset", repeated.estimate)
     solution.steps.append(
-        f"That did not settle it, so subset simulation was repeated: {repeated.estimate.calls:,} points."
+        f"That was not enough, so subset simulation drew {repeated.estimate.calls:,} more points."
     )
     # Either sampler errs by missing failures, so of two that differ the greater is the better.
     if _exceeds(repeated, sampled, repeated.error):

@@ -4,23 +4,25 @@ import numpy as np
 
 from uqcal.core import progress
 from uqcal.reliability import simulation
+from uqcal.reliability.mixture import Mixture
 from uqcal.reliability.solution import Effort, Solution
 from uqcal.reliability.systems import Linearised, System, linearise
 
-# The Hessian takes d^2 points.
-_SORM_DIMENSIONS = 150
+# OpenTURNS takes seconds over the curvatures of more variables: too long for a mere check.
+_SORM_DIMENSIONS = 50
 
 
 def solve(system: System, method: str, effort: Effort) -> Solution:
     solution = Solution()
     progress.report("Searching for design points")
-    found = linearise(system, effort.seed)
+    found = linearise(system, effort.seed, size=400)
     describe(found, solution)
     points = found.modes.points
-    if method in ("form", "sorm"):
-        approximate(found, method, solution)
-    elif method != "importance":
+    if method in ("subset", "monte-carlo"):
         by_sampling(system, method, found.sign, effort, solution, block=20_000)
+        return solution
+    if method != "importance":
+        approximate(found, method, solution)
     elif points:
         sampled = simulation.round_points(system, points, effort.seed, effort.cov, effort.calls)
         solution.steps.append(f"Sampled {sampled.estimate.calls:,} points round the design points.")
@@ -29,7 +31,29 @@ def solve(system: System, method: str, effort: Effort) -> Solution:
     else:
         solution.method = method
         _require_complete(found, solution)
+    if solution.converged:
+        _spot_check(found, effort, solution)
     return solution
+
+
+def _spot_check(found: Linearised, effort: Effort, solution: Solution) -> None:
+    """A small, wide sample shows curvature, or a mode, that the design points do not."""
+    system, rng = found.system, np.random.default_rng(effort.seed)
+    parts = [
+        (0.7, simulation.at_points(found.modes.points)),
+        (0.15, Mixture.at(found.modes.stray)),
+        (0.15, Mixture.at(np.zeros((1, system.d)), spread=1.5)),
+    ]
+    size = min(3000, effort.calls)
+    rough = simulation.from_density(system, Mixture.blend(parts), found.sign, rng, 0.0, size)
+    beta = solution.estimate.beta
+    if rough.undefined > 0.02 * rough.rare and solution.method != "importance":
+        solution.warnings.append('The limit state has no value at some likely points. Use "auto".')
+    elif abs(rough.estimate.beta - beta) > 0.1 + 3 * min(rough.error, 0.5) / max(abs(beta), 1):
+        solution.warnings.append(
+            f"A rough sample gives beta = {rough.estimate.beta:.2f} against {beta:.2f}: the surface "
+            'is strongly curved, or has another mode. Check with "auto".'
+        )
 
 
 def describe(found: Linearised, solution: Solution) -> None:
@@ -39,6 +63,9 @@ def describe(found: Linearised, solution: Solution) -> None:
     solution.steps.append(
         f"FORM from several starts found {count if points else 'no design point'}."
     )
+    if not found.modes.complete:
+        solution.steps.append("That does not account for all the points seen beyond the surface.")
+        return
     if found.intersects or not any(point.corner for point in points[:1]):
         solution.check("form", found.first_order())
     if found.system.d <= _SORM_DIMENSIONS:
@@ -47,8 +74,8 @@ def describe(found: Linearised, solution: Solution) -> None:
 
 def approximate(found: Linearised, method: str, solution: Solution) -> None:
     points = found.modes.points
-    first, second = found.first_order(), solution.checks.get("sorm")
-    solution.answer(method, first if method == "form" else second or found.second_order())
+    order = found.first_order if method == "form" else found.second_order
+    solution.answer(method, solution.checks.get(method) or order())
     _require_complete(found, solution)
     if len(points) > 1:
         solution.steps.append("pf is that of their union, and beta follows from pf.")
@@ -62,12 +89,6 @@ def approximate(found: Linearised, method: str, solution: Solution) -> None:
             "The design point is a corner, where one tangent plane overstates the probability "
             'beyond it. Give the branches as a system, or use "auto".'
         )
-    elif points and not points[0].corner and found.system.d <= _SORM_DIMENSIONS:
-        gap = abs(second.beta - first.beta) if second else np.inf
-        if gap > (0.1 if method == "form" else 0.3):
-            both = f"FORM gives beta = {first.beta:.2f}, and SORM "
-            both += f"{second.beta:.2f}" if second else "does not hold"
-            solution.warnings.append(f'The surface is strongly curved: {both}. Check with "auto".')
 
 
 def by_sampling(

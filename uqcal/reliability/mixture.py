@@ -61,9 +61,26 @@ class Mixture:
 
     def log_weights(self, u: Array) -> Array:
         """The log of the standard normal density over this one."""
-        densities = np.array([kernel.log_density(u) for kernel in self.kernels])
-        own = special.logsumexp(densities + np.log(self.shares)[:, None], axis=0)
+        own = special.logsumexp(self._log_parts(u), axis=0)
         return -np.einsum("ij,ij->i", u, u) / 2 - own
+
+    def rebalanced(self, u: Array, log_weights: Array) -> "Mixture":
+        """With most of the shares moved to the kernels that explain these weighted points best."""
+        parts, weights = special.softmax(self._log_parts(u), axis=0), special.softmax(log_weights)
+        earned = self.shares
+        for _ in range(3):
+            gains = earned / self.shares
+            earned = gains * (parts @ (weights / (gains @ parts + 1e-300)))
+        return Mixture(self.kernels, 0.6 * earned / earned.sum() + 0.4 * self.shares)
+
+    def _log_parts(self, u: Array) -> Array:
+        # There can be hundreds of unit kernels, which one matrix product serves together.
+        means = np.array([kernel.mean for kernel in self.kernels])
+        parts = means @ u.T - (np.einsum("ij,ij->i", u, u) + (means**2).sum(axis=1)[:, None]) / 2
+        for row, kernel in enumerate(self.kernels):
+            if kernel.spread != 1 or len(kernel.scales):
+                parts[row] = kernel.log_density(u)
+        return parts + np.log(self.shares)[:, None]
 
 
 def fit(u: Array, log_weights: Array, rng: np.random.Generator) -> Mixture | None:

@@ -10,7 +10,7 @@ from uqcal.reliability.bridge import LimitState
 from uqcal.reliability.search import design_point, local_point, onto_surface
 from uqcal.reliability.surface import REACH, DesignPoint, Surface, norm
 
-_MOST = 64
+_MOST = 256
 _SPREADS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 12.0)
 # A mode with a ten-thousandth of the leading one's density cannot matter.
 _MARGIN = 2 * np.log(1e4)
@@ -38,8 +38,10 @@ def design_points(
     starts = _starts(surface, np.random.default_rng(seed), hints, size)
     tried = np.zeros(len(starts), dtype=bool)
     repeats = failures = 0
-    while repeats < 12 and failures < 4 and len(points) < _MOST:
-        waiting = np.flatnonzero(~tried & ~_explained(starts, points))
+    most = min(24 + 4 * d, _MOST)
+    while repeats < 12 and failures < 4 and len(points) < most:
+        tried |= _explained(starts, points[-1:])
+        waiting = np.flatnonzero(~tried)
         if not len(waiting):
             break
         start = starts[waiting[0]]
@@ -55,7 +57,7 @@ def design_points(
     stray = starts[~_explained(starts, points)]
     nearest = abs(kept[0].beta) if kept else np.inf
     radii = np.linalg.norm(stray, axis=1)
-    complete = len(points) < _MOST and not np.any(radii < nearest - 0.02)
+    complete = len(points) < most and not np.any(radii < nearest - 0.02)
     return Modes(kept, stray[radii**2 < nearest**2 + _MARGIN], bool(complete))
 
 
@@ -64,13 +66,13 @@ def _starts(surface: Surface, rng: np.random.Generator, hints: Sequence[Array], 
     axes = np.vstack([np.eye(d), -np.eye(d)])
     batches = [np.reshape(hints, (-1, d)), np.vstack([radius * axes for radius in (3, 5, 8)])]
     for batch in batches + [spread * rng.standard_normal((size, d)) for spread in _SPREADS]:
-        batch = batch[np.abs(batch).max(axis=1) < REACH]
-        if len(batch):
-            beyond = batch[surface.values(batch) <= 0]
+        within = batch[np.abs(batch).max(axis=1) < REACH]
+        if len(within):
+            beyond = within[surface.values(within) <= 0]
             # The nearest lead to the main modes, and a few of the rest to the others.
             order = np.argsort(np.linalg.norm(beyond, axis=1))
-            rest = rng.permutation(order[size // 40 :])
-            found.append(beyond[np.concatenate([order[: size // 40], rest[: size // 40]])])
+            few = 2 * d if batch is batches[1] else size // 40
+            found.append(beyond[np.concatenate([order[:few], rng.permutation(order[few:])[:few]])])
     starts = np.vstack(found)
     starts = onto_surface(surface, starts, 10) if len(starts) else starts
     return starts[np.argsort(np.linalg.norm(starts, axis=1))]

@@ -17,7 +17,7 @@ Range = tuple[Any, Any]
 """The least and greatest value in each box. NaN means that nothing is known."""
 
 _INCREASING = ("sqrt", "cbrt", "exp", "log", "ln", "log10", "radians", "degrees", "sinh", "tanh")
-_BOXES = 200_000
+_BOXES = 400_000
 
 
 def keeps_sign(
@@ -31,13 +31,15 @@ def keeps_sign(
     names = [name for name in variables if name in spelling.values()]
     low = np.full((1, max(len(names), 1)), -REACH)
     high, seen = -low, 0
-    while len(low) and (seen := seen + len(low)) < _BOXES:
+    while len(low) and (seen := seen + low.size) < _BOXES:
         known: dict[str, Range] = {name: (x, x) for name, x in {**constants, "pi": np.pi}.items()}
         with np.errstate(all="ignore"):
             for i, name in enumerate(names):
                 known[name] = variables[name].at(low[:, i]), variables[name].at(high[:, i])
             least, most = _range(tree, spelling, known)
         proved = (least > 0) & (most >= least) if positive else (most <= 0) & (least <= most)
+        if np.any(most <= 0 if positive else least > 0):
+            return False
         doubt = ~np.broadcast_to(proved, len(low))
         low, high = _halves(low[doubt], high[doubt])
     return not len(low)

@@ -6,7 +6,6 @@ only steer: a poor fit widens the CoV, and does not bias the sampled probability
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -15,6 +14,7 @@ from uqcal.core.arrays import Array
 from uqcal.reliability import methods, simulation
 from uqcal.reliability.bridge import LimitState
 from uqcal.reliability.mixture import Mixture
+from uqcal.reliability.planes import Planes, fit_planes
 from uqcal.reliability.simulation import Sampled
 from uqcal.reliability.solution import Effort, Solution
 from uqcal.reliability.standard import normal_sample
@@ -22,63 +22,6 @@ from uqcal.reliability.systems import Linearised, System, linearise
 
 Builder = Callable[[LimitState], System]
 """Makes the system out of anything that gives the model's result at standard normal points."""
-
-
-@dataclass(frozen=True)
-class Planes:
-    """The least of several planes in the first `m` coordinates (Yu's equations 29 and 30)."""
-
-    coefficients: Array
-    logarithmic: bool
-    residual: float
-
-    def __call__(self, u: Array) -> Array:
-        least = (_terms(u, len(self.coefficients) - 1) @ self.coefficients).min(axis=1)
-        return np.exp(least) if self.logarithmic else least
-
-
-def _terms(u: Array, m: int) -> Array:
-    return np.column_stack([np.ones(len(u)), u[:, :m]])
-
-
-def fit_planes(u: Array, results: Array, weights: Array, m: int) -> Planes:
-    """Each plane's sub-region is where it governs. BIC decides how many the results can bear."""
-    known = np.isfinite(results)
-    x, y, weights = _terms(u[known], m), results[known], weights[known]
-    logarithmic = bool(np.all(y > 0))
-    y, n = np.log(y) if logarithmic else y, weights.sum() ** 2 / (weights @ weights)
-    root = np.sqrt(weights / weights.sum())
-
-    def refined(regions: Array) -> tuple[float, Array]:
-        best = np.inf, np.zeros((m + 1, 1))
-        for _ in range(12):
-            parts = [regions == label for label in np.unique(regions)]
-            parts = [part for part in parts if part.sum() > m + 1] or [np.ones(len(y), dtype=bool)]
-            planes = np.column_stack(
-                [np.linalg.lstsq(x[p] * root[p, None], (y * root)[p])[0] for p in parts]
-            )
-            residual = float(np.linalg.norm(root * ((x @ planes).min(axis=1) - y)))
-            best = min(best, (residual, planes), key=lambda pair: pair[0])
-            regions, before = (x @ planes).argmin(axis=1), regions
-            if np.array_equal(regions, before):
-                break
-        return best
-
-    def criterion(candidate: tuple[float, Array]) -> float:
-        floor = 1e-6 * np.std(y) + 1e-300
-        return float(2 * n * np.log(max(candidate[0], floor)) + candidate[1].size * np.log(n + 1))
-
-    best = refined(np.zeros(len(y), dtype=int))
-    for count in range(1, 6):
-        # A mechanism that the planes lack shows where the model falls furthest below them.
-        fitted = x @ best[1]
-        worst = x[np.argsort(y - fitted.min(axis=1))[:4], 1:]
-        sides = [x[:, 1:] @ w > share * (w @ w) for w in worst for share in (0.0, 0.4)]
-        splits = [refined(np.where(side, count, fitted.argmin(axis=1))) for side in sides]
-        if criterion(split := min(splits, key=criterion)) >= criterion(best):
-            break
-        best = split
-    return Planes(best[1], logarithmic, best[0])
 
 
 class _Experiment:
@@ -137,11 +80,7 @@ def solve(
     limit = min(effort.calls, surveyed + 30 * (m + 1)) if approximate else effort.calls
     sampled = _sample(experiment, sign, effort, limit)
     planes, found = experiment.refit()
-    scatter = f"{planes.residual:.1%}" if planes.logarithmic else f"{planes.residual:.3g}"
-    solution.steps.append(
-        f"Surveyed the model at {surveyed} points, and fitted the least of "
-        f"{planes.coefficients.shape[1]} plane(s) to it, with a residual of {scatter}."
-    )
+    solution.steps.append(f"Surveyed the model at {surveyed} points, and fitted {planes}.")
     methods.describe(found, solution)
     solution.steps.append(
         f"Sampled the model itself at {sampled.estimate.calls:,} points round the design points, "
@@ -152,9 +91,10 @@ def solve(
         solution.check("importance", sampled.estimate)
     else:
         solution.accept("importance", sampled, effort)
-    first = found.first_order()
+    first = solution.estimate if approximate else solution.checks.get("sorm", found.first_order())
     slack = 0.25 + 3 * min(sampled.error, 0.5) / max(abs(first.beta), 1)
-    if found.modes.points and not abs(first.beta - sampled.estimate.beta) <= slack:
+    checked = approximate or not any(point.corner for point in found.modes.points)
+    if checked and abs(first.beta - sampled.estimate.beta) > slack:
         (solution.doubt if approximate else solution.warnings.append)(
             f"The response surfaces give beta = {first.beta:.2f}, and sampling the model "
             f"{sampled.estimate.beta:.2f}. The design point is only a rough guide."
@@ -163,7 +103,7 @@ def solve(
 
 
 def _sample(experiment: _Experiment, sign: float, effort: Effort, limit: int) -> Sampled:
-    """Rounds of growing size. Every point is weighted against all the rounds' densities together."""
+    """Rounds of growing size. Each point is weighted against all their densities together."""
     rng = np.random.default_rng(effort.seed)
     rounds: list[tuple[float, Mixture]] = []
     u, values, terms = np.zeros((0, experiment.d)), np.zeros(0), np.zeros(0)

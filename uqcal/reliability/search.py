@@ -215,7 +215,7 @@ def onto_surface(surface: Surface, beyond: Array, halvings: int = 14) -> Array:
 
 
 def _last_resort(surface: Surface, beyond: Array) -> _Found | None:
-    """Cobyla, which needs no gradient. It can stall, so points all round must confirm its answer."""
+    """Cobyla, which needs no gradient. It can stall, so points all round must confirm it."""
     guard, d = Guard(), surface.d
     if d > 30:
         return None

@@ -160,11 +160,16 @@ def adapt(
     Some of `start` always stays, so that a mode once found is never lost.
     """
     density = start
-    for _ in range(3):
+    for last in (False, False, True):
         u = density.sample(size, rng)
         hits = u[is_hit(g(u), sign)]
-        if len(hits) and (fitted := fit(hits, density.log_weights(hits), rng)):
-            density = Mixture.blend([(0.75, fitted), (0.25, start)])
+        if len(hits) < 20:
+            continue
+        log_weights = density.log_weights(hits)
+        # Fresh points tell whether the fitted kernels do better than those at the design points.
+        if last and density is not start:
+            return density.rebalanced(hits, log_weights)
+        density = Mixture.blend([(0.65, fit(hits, log_weights, rng)), (0.35, start)])
     return density
 
 

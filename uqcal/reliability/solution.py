@@ -15,7 +15,7 @@ NO_ANSWER = Estimate(np.nan, np.nan, np.nan, 0)
 
 @dataclass(frozen=True)
 class Effort:
-    """Sampling stops at the CoV `cov`, or after `calls`. Above `acceptable` it has not converged."""
+    """Sampling stops at the CoV `cov` or after `calls`, and has converged up to `acceptable`."""
 
     seed: int
     cov: float
@@ -53,7 +53,7 @@ class Solution:
         if not sampled.rare > 0:
             self.doubt(
                 f"No {'survival' if sampled.estimate.pf > 0.5 else 'failure'} was found. It may be "
-                "impossible, or too rare or too well hidden for this search, so pf is not established."
+                "impossible, or too rare or well hidden for this search: pf is not established."
             )
         elif sampled.error > effort.acceptable:
             self.doubt(
@@ -68,8 +68,8 @@ class Solution:
         if sampled.undefined > 1e-3 * sampled.rare:
             say = self.doubt if sampled.undefined > 0.02 * sampled.rare else self.warnings.append
             say(
-                f"The limit state has no value with a probability of {sampled.undefined:.2g}, which "
-                "was counted as failure. Look for a root or logarithm of a negative number."
+                f"The limit state has no value with a probability of {sampled.undefined:.2g}, "
+                "counted as failure. Look for a root or logarithm of a negative number."
             )
 
 

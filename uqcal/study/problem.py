@@ -15,6 +15,7 @@ from uqcal.core.errors import InputError
 from uqcal.core.expressions import Expression
 from uqcal.core.files import read_toml
 from uqcal.core.model import Model
+from uqcal.models.external import Costly
 from uqcal.reliability import auto, methods, ranges, response
 from uqcal.reliability.bridge import LimitState
 from uqcal.reliability.solution import Counted, Effort, Solution
@@ -129,6 +130,8 @@ def _costly(space: Space, model: Model, settings: Settings) -> tuple[Solution, i
         raise InputError(
             f"calls: a model of {m} variables needs {response.least_calls(m)} or more."
         )
+    journal = model.function.journal if isinstance(model.function, Costly) else None
+    stored = len(journal.known()) if journal else 0
     centre = real(np.zeros((1, len(space.variables))))
     sign = -1.0 if _at_medians(build(lambda _: centre), space) < 0 else 1.0
     if settings.method in ("subset", "monte-carlo"):
@@ -136,6 +139,8 @@ def _costly(space: Space, model: Model, settings: Settings) -> tuple[Solution, i
         methods.by_sampling(build(real), settings.method, sign, rest, solution, block=100)
     else:
         solution = response.solve(build, real, centre, m, settings.method, effort)
+    if journal and stored and (reused := real.calls + stored - len(journal.known())) > 0:
+        solution.steps.append(f"Took {reused:,} of the calls from {journal.path}.")
     return solution, real.calls
 
 
@@ -167,7 +172,7 @@ def _is_certain(space: Space, settings: Settings, safe: bool) -> bool:
 
 
 def _physical(point: DesignPoint, space: Space) -> dict[str, Any]:
-    """With correlation, alpha keeps the meaning that a design value's fractile is Phi(-alpha beta)."""
+    """With correlation too, a design value's fractile is Phi(-alpha beta)."""
     values, alphas = space.values(point.u[None]), space.correlated(point.alpha[None])[0]
     return {
         "beta": float(point.beta),

@@ -110,7 +110,7 @@ def _states(settings: Settings, names: list[str]) -> tuple[Model, ...]:
         raise InputError("limit_state: give an expression in quotation marks, or a list of them.")
     if len(parts) > 1 and settings.system is None:
         raise InputError(
-            'system: with several limit states, give "series" (one failure is enough) or "parallel".'
+            'system: with several limit states, give "series" (any may fail) or "parallel" (all).'
         )
     if settings.system and not several:
         raise InputError("system: it needs limit_state to be a list of expressions.")
@@ -126,7 +126,7 @@ def _states(settings: Settings, names: list[str]) -> tuple[Model, ...]:
                 f'{key}: "{part}" is a condition. Give a margin that is 0 or less at failure, '
                 "such as resistance - load."
             )
-        _require(states[-1], names, key)
+        states[-1] = _given(states[-1], names, key)
     return tuple(states)
 
 
@@ -150,11 +150,15 @@ def _model(settings: External, names: list[str], base: Path, trust: bool) -> Mod
         model = external.python_model(
             settings.python, base, trust, settings.timeout, settings.files, costly=True
         )
-    _require(model, names, "model")
-    return model
+    return _given(model, names, "model")
 
 
-def _require(model: Model, names: list[str], key: str) -> None:
+def _given(model: Model, names: list[str], key: str) -> Model:
+    """With the inputs that the problem gives. A function keeps its own defaults for the rest."""
     for name in model.required:
         if name not in names:
             raise InputError(f'{key}: "{name}" is not among the variables. {suggest(name, names)}')
+    inputs = {name: spec for name, spec in model.inputs.items() if name in names}
+    if model.inputs and not inputs:
+        raise InputError(f"{key}: none of its parameters is among the variables.")
+    return replace(model, inputs=inputs)
