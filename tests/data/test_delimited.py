@@ -191,6 +191,10 @@ def test_a_code_page_is_named_or_warned_of(read):
     assert (table.labels("серия").tolist(), table.warnings) == (["Шиш", "Лиф"], [])
 
 
+def test_empty_rows_below_do_not_count_towards_the_limit(read):
+    assert len(read(CLEAN + ",,,\n" * 1_000_000)) == 3
+
+
 def test_a_given_separator_is_used(read):
     assert read("a:b\n1:2\n", separator=":").evaluate("b").tolist() == [2]
     assert read("a b\n1 2\n", separator="space").evaluate("b").tolist() == [2]

@@ -210,3 +210,18 @@ def test_a_dataframe_with_every_kind_of_column():
 def test_a_dataframe_is_hashed_by_its_content():
     assert read_table(FRAME).sha256 == read_table(FRAME.to_dict("list")).sha256
     assert read_table(FRAME).sha256 != read_table(FRAME.assign(V=1.0)).sha256
+
+
+def test_an_old_workbook_that_claims_billions_of_cells(read, databases):
+    if not (path := databases / "shear_frp_728.xls").exists():
+        pytest.skip(f"UQCAL_DATA does not hold {path.name}")
+    # The DIMENSIONS record: its type and length, the first row, and the number of rows.
+    record = b"\x00\x02\x0e\x00" + bytes(4)
+    raw = path.read_bytes()
+    start = raw.index(record) + len(record)
+    try:
+        table = read(raw[:start] + b"\xff\xff\xff\x7f" + raw[start + 4 :])
+    except InputError as error:
+        assert "is damaged" in str(error)
+    else:
+        assert len(table) == 728

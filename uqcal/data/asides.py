@@ -1,5 +1,7 @@
 """Rows under the header that are no tests: units, notes, repeated headers and statistics."""
 
+from typing import Any
+
 import numpy as np
 
 from uqcal.core.errors import InputError
@@ -140,14 +142,16 @@ class Sorter:
 
     def _labels(self) -> dict[int, tuple[int, bool]]:
         """For rows with a word such as "mean": its column, and whether the word is a sure one."""
+        texts = {v for row in self.whole.values() for v in row if str(v)[-1:] not in "0123456789"}
+        words = {text: sure for text in texts if (sure := wording.statistic(text)) is not None}
         labels = {}
-        for number in self.rows:
+        for number in self.rows if words else ():
             for index, value in enumerate(self.whole[number][: max(self.headers) + 1]):
-                if (sure := wording.statistic(value)) is not None:
+                if value in words:
                     # A word that the next row repeats names a series or a kind of test.
                     near = (self.whole.get(number + step) for step in (-1, 1))
                     if all(row is None or row[index] != value for row in near):
-                        labels[number] = index, sure
+                        labels[number] = index, words[value]
                         break
         return labels
 
@@ -216,7 +220,7 @@ class Sorter:
         )
 
     def _matches(self, rows: list[list[Cell]], labelled: bool) -> bool:
-        kinds = [np.mean, np.sum, *([np.min, np.max, np.median] if labelled else [])]
+        kinds: list[Any] = [np.mean, np.sum, *([np.min, np.max, np.median] if labelled else [])]
         varied = False
         for index in self.numeric:
             cells = [row[index] for row in rows]

@@ -2,7 +2,6 @@
 
 import math
 import re
-import statistics
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,12 +53,12 @@ class Column:
         own = self.notation.missing
         words = MISSING | {marker.strip().casefold() for marker in own if isinstance(marker, str)}
         codes = {n for m in own for n in _meanings(m)}
-        absent = {
-            value: (isinstance(value, str) and value.casefold() in words)
-            or bool(codes and codes & _meanings(value))
-            for value in set(self.cells)
-        }
-        return np.array([absent[value] for value in self.cells], dtype=bool)
+        blank = [isinstance(value, str) and value.casefold() in words for value in self.cells]
+        if codes:
+            blank = [
+                b or bool(codes & _meanings(v)) for b, v in zip(blank, self.cells, strict=True)
+            ]
+        return np.array(blank, dtype=bool)
 
     @cached_property
     def numeric(self) -> bool:
@@ -106,7 +105,7 @@ class Column:
         own = marks(self.cells)
         proved = own or self.notation.seen
         separator = self.notation.separator
-        usual = statistics.median(np.log10(sure)) if sure.size else None
+        usual = np.median(np.log10(sure)) if sure.size else None
         doubt = ""
         for index, (point, comma) in twofold.items():
             text = spelling(self.cells[index])

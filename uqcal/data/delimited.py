@@ -27,7 +27,10 @@ _SAMPLE = 200_000
 def read(name: str, raw: bytes, options: ReadOptions) -> Grid:
     text, warnings = _decode(name, raw, options.encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.lstrip("\ufeff").rstrip("\x1a\0").rstrip("\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    # A spreadsheet may write a million empty rows below the table.
+    if (end := text.find("\n", len(text.rstrip("\n\t ,;")))) >= 0:
+        text = text[:end]
     if _BINARY.search(text):
         raise InputError(
             f"{name} is not a table that can be read: it holds binary data. "

@@ -29,7 +29,10 @@ def _contents(column: Column) -> Array:
     if not column.numeric:
         return column.labels
     values = column.reading.values
-    return np.where(np.isnan(values), column.labels, values.astype(object))
+    contents = values.astype(object)
+    for index in np.flatnonzero(np.isnan(values)):
+        contents[index] = None if column.blank[index] else column.cells[index]
+    return contents
 
 
 def _is_measured(column: Column) -> bool:

@@ -31,12 +31,21 @@ _CONVENTIONS = [
     (_pattern(decimal, group), str.maketrans({decimal: ".", group: None, " ": None}))
     for decimal, group in (".,", ",.")
 ]
+# Most cells: whole numbers, and decimals whose point cannot be a thousands separator.
+_SIMPLE = re.compile(r"-?\d{1,20}(?:\.(?:\d\d?|\d{4,20}))?", re.ASCII).fullmatch
 _GUARDED = re.compile(r"""="(.*)"|'(.*)""")
 
 
-@lru_cache(maxsize=1 << 16)
 def readings(text: str) -> tuple[float | None, float | None]:
     """The value with a decimal point, and with a decimal comma. None where it has none."""
+    if _SIMPLE(text):
+        value = float(text)
+        return value, None if "." in text else value
+    return _readings(text)
+
+
+@lru_cache(maxsize=1 << 16)
+def _readings(text: str) -> tuple[float | None, float | None]:
     if len(text) > 400:
         return None, None
     # Spreadsheets keep a number as text by writing ="12" or '12.
@@ -51,7 +60,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 
 def is_number(value: Cell) -> bool:
-    return not isinstance(value, str) or readings(value) != (None, None)
+    return not isinstance(value, str) or bool(_SIMPLE(value)) or _readings(value) != (None, None)
 
 
 def is_word(value: Cell) -> bool:

@@ -46,6 +46,8 @@ def gist(row: list[Cell]) -> str:
 
 def is_empty(row: list[Cell]) -> bool:
     """Whether the row is blank, or a ruled line."""
+    if row and isinstance(row[0], str) and row[0][:1].isalnum():
+        return False
     if all(value == "" or (isinstance(value, str) and _RULE.fullmatch(value)) for value in row):
         return True
     return len(row) > 1 and all(value in ("", "---") for value in row)
@@ -76,6 +78,6 @@ def is_units(cells: list[Cell]) -> bool:
 
 def statistic(value: Cell) -> bool | None:
     """True if the cell surely names a statistic, False if it may, and None if it does not."""
-    if not isinstance(value, str) or not 0 < len(value) < 70 or value[-1].isdigit():
+    if not isinstance(value, str) or not 0 < len(value) < 70:
         return None
     return True if _SURE.fullmatch(value) else False if _PERHAPS.fullmatch(value) else None

@@ -1,6 +1,8 @@
 """Spreadsheets: xlsx, xls and ods."""
 
 import io
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,6 +17,21 @@ from uqcal.data.numerals import is_number
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
+_REHEARSAL = """
+import io, sys
+sys.path[:] = sys.argv[1:]
+from python_calamine import CalamineWorkbook
+try:
+    import resource
+    resource.setrlimit(resource.RLIMIT_DATA, (500_000_000, 500_000_000))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+except (ImportError, ValueError, OSError):
+    pass
+try:
+    CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+except Exception:
+    pass
+"""
 
 
 def read(name: str, raw: bytes, sheet: str | int | None) -> Grid:
@@ -59,6 +76,7 @@ def _surveyor(name: str, raw: bytes) -> Callable[[str], Survey]:
     if raw.startswith(OLD_EXCEL):
         if _ENCRYPTED in raw:
             raise InputError(f"{name} is protected by a password. Save a copy without one.")
+        _rehearse(raw)
         return lambda _: Survey(name)
     archive = ZipFile(io.BytesIO(raw))
     check_unpacked(name, sum(member.file_size for member in archive.infolist()))
@@ -74,6 +92,13 @@ def _surveyor(name: str, raw: bytes) -> Callable[[str], Survey]:
         f"{name} is a zip archive, but no xlsx or ods workbook. "
         "Unpack it, or save the table as xlsx or CSV."
     )
+
+
+def _rehearse(raw: bytes) -> None:
+    """Open an xls file in another process first: a false size in it would abort this one."""
+    command = [sys.executable, "-I", "-c", _REHEARSAL, *map(str, sys.path)]
+    if subprocess.run(command, input=raw, capture_output=True, timeout=60).returncode:
+        raise ValueError("it claims more memory than a table within the limits needs")
 
 
 def _chosen(name: str, sheet: str | int, titles: list[str]) -> str:
