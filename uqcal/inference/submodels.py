@@ -72,14 +72,14 @@ def _matrix(entries: Entries) -> Array:
     return np.stack([np.stack([a, c], axis=-1), np.stack([c, b], axis=-1)], axis=-2)
 
 
-def _log_prior(covariance: Entries, data: Observations, log: Callable[[Any], Any]) -> Any:
-    a, b, c = (x + y for x, y in zip(covariance, _entries(data.mean_error), strict=True))
+def _log_prior(covariance: Entries, mean_error: Entries, log: Callable[[Any], Any]) -> Any:
+    a, b, c = (x + y for x, y in zip(covariance, mean_error, strict=True))
     return -2 * log(a * b - c**2)
 
 
-def _precisions(covariance: Entries, data: Observations) -> tuple[Entries, Any]:
+def _precisions(covariance: Entries, errors: Entries) -> tuple[Entries, Any]:
     """The inverse of Sigma + S_j for each test, and its determinant."""
-    a, b, c = (x + y for x, y in zip(covariance, data.pair_errors, strict=True))
+    a, b, c = (x + y for x, y in zip(covariance, errors, strict=True))
     inverse = 1 / (a * b - c**2)
     return (b * inverse, a * inverse, -c * inverse), inverse
 
@@ -90,26 +90,32 @@ def _square(matrix: Entries, x: Any, y: Any) -> Any:
 
 def _model(data: Observations) -> "pymc.Model":
     import pymc as pm
+    from pytensor import shared
 
-    log = pm.math.log
-    centre = np.nanmean(data.logs, axis=0)
-    spread = np.nanstd(data.logs, axis=0) + 1e-3
+    # As constants, the data would be compiled in, and each table of tests compiled afresh.
+    def held(*arrays: Any) -> Any:
+        return tuple(shared(np.array(array, dtype=float)) for array in arrays)
+
+    log, scatter = pm.math.log, np.nanstd(data.logs, axis=0) + 1e-3
+    centre, spread, unit = held(np.nanmean(data.logs, 0), scatter, scatter / len(data.logs) ** 0.5)
+    first, second, whole = held(*data.pairs.T, data.logs[:, 2])
+    error, mean_error = held(data.errors[:, 2, 2], data.errors[:, 2, 2].mean())
     with pm.Model() as model:
         shift, stretch = pm.Flat("shift", shape=3), pm.Flat("stretch", shape=3)
-        mu = pm.Deterministic("mu", centre + spread * shift / np.sqrt(len(data.logs)))
+        mu = pm.Deterministic("mu", centre + unit * shift)
         sigma = pm.Deterministic("sigma", spread * pm.math.exp(stretch))
         r = pm.Deterministic("correlation", pm.math.tanh(pm.Flat("fisher_z")))
         covariance = (sigma[0] ** 2, sigma[1] ** 2, r * sigma[0] * sigma[1])
-        precision, determinant = _precisions(covariance, data)
-        square = _square(precision, data.pairs[:, 0] - mu[0], data.pairs[:, 1] - mu[1])
-        jacobian = 3 * log(sigma[0] * sigma[1]) + log(1 - r**2)
-        likelihood = (log(determinant) - square).sum() / 2
-        pm.Potential("sub_models", likelihood + _log_prior(covariance, data, log) + jacobian)
+        precision, determinant = _precisions(covariance, held(*data.pair_errors))
+        square = _square(precision, first - mu[0], second - mu[1])
+        prior = _log_prior(covariance, held(*_entries(data.mean_error)), log)
+        jacobian = 3 * (stretch[0] + stretch[1]) + log(1 - r**2)
+        pm.Potential("sub_models", (log(determinant) - square).sum() / 2 + prior + jacobian)
 
         # The global uncertainty shares no parameter with them, only the compilation.
-        error = data.errors[:, 2, 2]
-        pm.Potential("prior", log(sigma[2] ** 2 / (sigma[2] ** 2 + error.mean())))
-        pm.Normal("ln_theta", mu[2], pm.math.sqrt(sigma[2] ** 2 + error), observed=data.logs[:, 2])
+        variance = sigma[2] ** 2 + error
+        likelihood = -(log(variance) + (whole - mu[2]) ** 2 / variance).sum() / 2
+        pm.Potential("whole", likelihood + 2 * stretch[2] - log(sigma[2] ** 2 + mean_error))
     return model
 
 
@@ -127,7 +133,7 @@ def joint(chains: Chains) -> Parameters:
 def _given_covariance(covariance: Array, data: Observations) -> tuple[Array, Array, Array]:
     """The log density of Sigma with mu integrated out, and the mean and covariance of mu."""
     a, b, c = _entries(covariance)
-    precision, determinant = _precisions((a[:, None], b[:, None], c[:, None]), data)
+    precision, determinant = _precisions((a[:, None], b[:, None], c[:, None]), data.pair_errors)
     centre = data.pairs.mean(axis=0)
     x, y = (data.pairs - centre).T
     total = _matrix((precision[0].sum(axis=1), precision[1].sum(axis=1), precision[2].sum(axis=1)))
@@ -136,7 +142,11 @@ def _given_covariance(covariance: Array, data: Observations) -> tuple[Array, Arr
     shift = np.einsum("nij,nj->ni", spread, pull)
     square = _square(precision, x, y).sum(axis=1) - (shift * pull).sum(axis=1)
     twice = np.log(determinant).sum(axis=1) - np.linalg.slogdet(total)[1] - square
-    return twice / 2 + _log_prior((a, b, c), data, np.log), centre + shift, spread
+    return (
+        twice / 2 + _log_prior((a, b, c), _entries(data.mean_error), np.log),
+        centre + shift,
+        spread,
+    )
 
 
 def _bartlett(scores: Array, angle: Array, dof: int) -> Array:

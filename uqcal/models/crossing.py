@@ -14,7 +14,7 @@ from uqcal.core.arrays import Array
 
 _TOLERANCE = 1e-13
 _RANGE = 100.0
-_SECANT_STEPS = 12
+_SECANT_STEPS = 10
 _BELOW = np.log([0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9])
 
 Excess = Callable[[Array], Array]
@@ -27,34 +27,58 @@ def crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
     if there is no crossing. Where the excess is NaN, the crossing is looked for at smaller x.
     """
     with np.errstate(all="ignore"):
-        start = np.minimum(start, most)
-        top = np.log(most / start)
-        f = excess(start)
-        x = np.zeros(np.broadcast_shapes(np.shape(f), np.shape(start)))
-        low, high, at_high = x - np.inf, x + np.inf, x
-        slope: Any = 1.5
-        for step in range(150):
-            under = f <= 0
-            low, high = np.where(under, x, low), np.where(under, high, x)
-            at_high = np.where(under, at_high, f)
-            met = (np.abs(f) < _TOLERANCE) | (low >= top)
-            settled = met | (high - low < _TOLERANCE) | (np.abs(x) > _RANGE)
-            if settled.all():
-                break
-            reach = 2.0 * 1.5 ** min(step, 8)
-            new = x - f / slope
-            usable = (new > low) & (new < high) & (np.abs(new - x) < reach)
-            if step > _SECANT_STEPS and step % 2:
-                usable = usable & False
-            if not usable.all():
-                middle = np.minimum(np.maximum((low + high) / 2, x - reach), x + reach)
-                new = np.where(usable, new, middle)
-            new = np.where(settled, x, np.minimum(new, top))
-            following = excess(start * np.exp(new))
-            slope = (following - f) / (new - x)
-            x, f = new, following
-        jump = (high - low < _TOLERANCE) & ~np.isnan(at_high)
-        return np.where(low >= top, most, np.where(met | jump, start * np.exp(x), np.nan))
+        root, met = _secant(excess, start)
+        if met.all():
+            return np.minimum(root, most)
+        return _bracketed(excess, np.minimum(np.where(met, root, start), most), most)
+
+
+def _secant(excess: Excess, start: Any) -> tuple[Array, Array]:
+    """Plain secant steps in ln x, which settle a smooth excess in about five evaluations."""
+    x, f = start, excess(start)
+    slope: Any = 1.5
+    for _ in range(_SECANT_STEPS):
+        size = np.abs(f)
+        if not _TOLERANCE <= size.max(initial=0) < _RANGE:
+            break
+        moving = size >= _TOLERANCE
+        step = np.where(moving, -f / slope, 0)
+        x = x * np.exp(step)
+        f, before = excess(x), f
+        slope = np.where(moving, (f - before) / step, slope)
+    met = (np.abs(f) < _TOLERANCE) & (slope > 0)
+    return x + 0 * f, met
+
+
+def _bracketed(excess: Excess, start: Array, most: Any) -> Array:
+    """Secant steps kept within what is known of the crossing, and halving where they stall."""
+    top = np.log(most / start)
+    f = excess(start)
+    x = np.zeros(np.broadcast_shapes(np.shape(f), np.shape(start)))
+    low, high, at_high = x - np.inf, x + np.inf, x
+    slope: Any = 1.5
+    for step in range(150):
+        under = f <= 0
+        low, high = np.where(under, x, low), np.where(under, high, x)
+        at_high = np.where(under, at_high, f)
+        met = (np.abs(f) < _TOLERANCE) | (low >= top)
+        settled = met | (high - low < _TOLERANCE) | (np.abs(x) > _RANGE)
+        if settled.all():
+            break
+        reach = 2.0 * 1.5 ** min(step, 8)
+        new = x - f / slope
+        usable = (new > low) & (new < high) & (np.abs(new - x) < reach)
+        if step > _SECANT_STEPS and step % 2:
+            usable = usable & False
+        if not usable.all():
+            middle = np.minimum(np.maximum((low + high) / 2, x - reach), x + reach)
+            new = np.where(usable, new, middle)
+        new = np.where(settled, x, np.minimum(new, top))
+        following = excess(start * np.exp(new))
+        slope = (following - f) / (new - x)
+        x, f = new, following
+    jump = (high - low < _TOLERANCE) & ~np.isnan(at_high)
+    return np.where(low >= top, most, np.where(met | jump, start * np.exp(x), np.nan))
 
 
 def first_crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
@@ -64,7 +88,9 @@ def first_crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
         with np.errstate(all="ignore"):
             trials = np.multiply.outer(np.exp(_BELOW), root)
             earlier = np.where(excess(trials) > 1e-9, trials, np.inf).min(axis=0)
-        if np.isinf(earlier).all():
-            return root
-        root = np.where(np.isinf(earlier), root, crossing(excess, np.minimum(earlier, root), most))
+            if np.isinf(earlier).all():
+                return root
+            again = _bracketed(excess, np.minimum(earlier, root), most)
+        root = np.where(np.isinf(earlier), root, again)
+
     return np.where(np.isinf(earlier), root, np.nan)

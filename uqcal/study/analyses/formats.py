@@ -13,7 +13,7 @@ from pydantic import Field
 
 from uqcal.calibration.members import Members
 from uqcal.calibration.problem import Problem
-from uqcal.calibration.settings import Bounds
+from uqcal.calibration.settings import Bounds, Design
 from uqcal.core.arrays import Array, Columns
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
@@ -42,7 +42,7 @@ class Convert(Spec):
 
 
 class Settings(Spec):
-    """A number fixes a factor, and bounds calibrate it. `inputs` are design values in both rules."""
+    """A number fixes a factor, and bounds calibrate it. Both rules take the design `inputs`."""
 
     gamma_def: Positive | Bounds
     gamma_FC: Positive | Bounds = (0.5, 5.0)
@@ -117,6 +117,17 @@ def equivalents(
         }
 
 
+def _calibrated(context: "Context", changes: dict[str, Any]) -> "Calibrated":
+    """The study's own calibration serves where it is that of the format."""
+    assert context.calibration is not None
+    own = _side.problem_of(context.plan, "formats").design
+    asked = Design.parse({key: changes[f"design.{key}"] for key in ("resistance", "factors")})
+    rules = {re.sub(r"[\s`]", "", design.resistance) for design in (own, asked)}
+    if len(rules) == 1 and own.factors == asked.factors:
+        return context.calibration
+    return context.recalibrate(set=changes)
+
+
 def _uniformity(outcome: "Calibrated") -> dict[str, Any]:
     weights, found = outcome.scenarios["weight"].to_numpy(), {}
     for kind, column in (("plug_in", "beta"), ("predictive", "beta_predictive")):
@@ -159,7 +170,7 @@ def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
     text, warnings, rows, spreads, values, used = [], [], [], [], {}, dict(held)
     betas = {}
     for name, own in _FACTORS.items():
-        outcome = context.recalibrate(set=_changes(settings, context.plan, held, name))
+        outcome = _calibrated(context, _changes(settings, context.plan, held, name))
         new = [w for w in outcome.warnings if w not in context.calibration.warnings]
         warnings += [f"Format {name}: {warning}" for warning in new]
         factors = {

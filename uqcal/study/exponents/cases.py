@@ -174,6 +174,6 @@ def design_values(plan: "Plan", columns: Columns, factors: Mapping[str, float]) 
     rule({**plan.problem.defaults, **columns, **factors}, {"R": record})
     if len(calls) != 1:
         raise InputError(
-            f"design.resistance calls R() {len(calls)} times, so it has no one set of design values."
+            f"design.resistance calls R() {len(calls)} times, so its design values are unclear."
         )
     return calls[0]

@@ -61,6 +61,7 @@ def propagate(
     theta = _sampled(model, values, point, seed) / nominal
     found["mean_sampled"] = theta.mean(axis=0)
     found["cov_sampled"] = theta.std(axis=0) / theta.mean(axis=0)
+    found |= {f"nominal_{name}": x + 0 * nominal for name, x in parts.slopes(values).items()}
     found["use"] = nominal / parts.limit(values)
     return found
 
@@ -106,14 +107,22 @@ def findings(
     plot = {"x": axis, "y": lines, "band": ["CoV, 5 %", "CoV, 95 %"], "points": True}
     ranges = {
         f"{name}_{end.__name__}": end(found[name])
-        for name in ("p", "q", "mean", "cov")
+        for name in ("mean", "cov")
         for end in (np.min, np.max)
+    }
+    # The exponents of the model as it stands, which is how papers give them.
+    rising = found["nominal_p"] != 0
+    exponents = {
+        name: {"min": min(x, default=np.nan), "max": max(x, default=np.nan)}
+        for name in ("n_FC", "n_LR", "p", "q")
+        for x in [found[f"nominal_{name}"][rising]]
     }
     return sections.section(
         title,
         text,
         [sections.table(f"The global uncertainty of each {case}", list(columns), rows, plot)],
         **ranges,
+        exponents=exponents,
         linearisation_error=error[worst],
         linearisation_failures=failing.sum(),
     )
