@@ -21,7 +21,8 @@ def command(
     from uqcal.core import parallel, progress
     from uqcal.study import comparison, reproduce
 
-    names, done = reproduce.cases(name), []
+    names = reproduce.cases(name)
+    done: list[reproduce.Reproduced] = []
     try:
         with terminal.showing_progress(), parallel.using(jobs, None):
             for case in names:

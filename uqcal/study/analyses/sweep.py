@@ -13,9 +13,9 @@ from uqcal.core import progress
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.sections import section, table
 from uqcal.core.spec import Number, Positive, Spec
+from uqcal.study.planning import Plan, varied
 
 if TYPE_CHECKING:
-    from uqcal.study.planning import Plan
     from uqcal.study.running import Context
 
 _Few = Field(min_length=1, max_length=100)
@@ -34,14 +34,19 @@ class Settings(Spec):
         return self
 
 
-def check(settings: Settings, plan: "Plan") -> None:
+def check(settings: Settings, plan: Plan) -> None:
     problem = plan.problem
     if problem is None:
         raise InputError("analysis.sweep needs a [calibration].")
-    for name in settings.factors:
+    for name, values in settings.factors.items():
         if name not in problem.design.factors:
             hint = suggest(name, problem.design.factors)
             raise InputError(f'analysis.sweep.factors: "{name}" is no factor. {hint}')
+        for value in values:
+            try:
+                varied(plan, {"design.factors": {**problem.start, name: value}})
+            except InputError as error:
+                raise InputError(f"analysis.sweep.factors.{name}: {value:g}: {error}") from None
     if (settings.targets or settings.years) and not problem.free:
         raise InputError(
             "analysis.sweep: targets and years need a factor with bounds to calibrate."
@@ -102,13 +107,13 @@ def _against_target(settings: Settings, context: "Context", found: dict[str, Any
     assert problem is not None
     target, period = _stated(problem.settings)
     targets = settings.targets or [target]
-    lives = settings.years or [problem.aim.years if period else None]
+    lives = settings.years or [problem.aim.years]
     grid = list(itertools.product(lives, targets))
     outcomes = []
     for done, (years, beta) in enumerate(grid):
         progress.report("Sweeping the target", done, len(grid))
         changes, where = {"calibration.target": beta}, f"target {beta:g}"
-        if period and years:
+        if period:
             changes |= {"calibration.target_years": period, "calibration.years": years}
             where += f" and {years:g} year(s)"
         outcomes.append(_again(context, changes, where, found))
