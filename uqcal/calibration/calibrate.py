@@ -21,6 +21,7 @@ from uqcal.calibration.solver import Solver
 from uqcal.calibration.verification import verify
 from uqcal.core import progress
 from uqcal.core.arrays import Array
+from uqcal.core.errors import InputError
 from uqcal.core.posterior import Posterior
 from uqcal.core.sections import plain
 from uqcal.reliability.sides_tails import REPLICATES
@@ -58,6 +59,7 @@ def calibrate(
     fixed = {**problem.fixed, **{name: entry["plug_in"] for name, entry in held.items()}}
     calibrator = Calibrator(problem, _solver(problem, seed, memo), fixed)
     knowledge = Knowledge(calibrator, posteriors)
+    _require_scatter(knowledge)
     progress.report("Calibrating")
     x = _plug_in(knowledge)
     designed, every = calibrator.design(x), np.arange(len(problem.member))
@@ -129,6 +131,14 @@ def _solver(problem: Problem, seed: int, memo: Memo) -> Solver:
     if problem.settings.path == "direct" or not problem.separable:
         return Direct(problem, seed)
     return Fast(problem, seed, memo)
+
+
+def _require_scatter(knowledge: Knowledge) -> None:
+    problem = knowledge.calibrator.problem
+    spreads = [x.std for x in problem.marginals(knowledge.calibrator.reference).values()]
+    spreads += [mean.sigma for mean in knowledge.means]
+    if problem.loads is None and not any(np.any(spread) for spread in spreads):
+        raise InputError("In this study nothing scatters. Give uncertainty.cov or [variables].")
 
 
 def _names(problem: Problem, posteriors: Sequence[Posterior]) -> Sequence[str]:

@@ -16,13 +16,10 @@ from uqcal.calibration.solver import Details
 from uqcal.core.arrays import Array
 from uqcal.core.cache import cached
 from uqcal.reliability import sides, sides_tails
-from uqcal.reliability.sides import GRID, HIGH, LOW, Side, direction_at
+from uqcal.reliability.sides import Side, direction_at
+from uqcal.reliability.sides_grid import GRID, HIGH, LOW, position, tabulate
 
-_EVERY_OTHER = np.arange(0, len(GRID), 2)
-
-
-def _no_opponent(margin: Array, rows: Array) -> tuple[Array, Array]:
-    return 1e9 * margin, np.full(len(rows), 1e9)
+_REGRADED = position(np.arange(-5.5, 8.6, 0.25))
 
 
 class Fast:
@@ -86,7 +83,7 @@ class Fast:
         curves = self._curves(resistance, key, method)
         member, threshold = problem.member[scenarios], designed.threshold[scenarios]
         if problem.loads is None:
-            opponent = _no_opponent if problem.acts_on else theta.index
+            opponent: kernel.Opponent = kernel.Nobody() if problem.acts_on else theta
             return kernel.Boundary(curves, member, threshold, opponent, member)
         if not problem.acts_on:
             name = (key, key in self._confirmed, self._sample(method), fingerprint(theta))
@@ -176,16 +173,16 @@ def _with_theta(curves: Array, theta: Theta, method: str) -> dict[str, Array]:
         rows = np.arange(start, min(start + 128, len(curves)))
         values[rows] = _joined(curves, theta, rows)
         if method != "form":
-            member, threshold = rows.repeat(len(_EVERY_OTHER)), values[rows][:, _EVERY_OTHER]
-            boundary = kernel.Boundary(curves, member, threshold.ravel(), theta.index, member)
+            member, threshold = rows.repeat(len(_REGRADED)), values[rows][:, _REGRADED]
+            boundary = kernel.Boundary(curves, member, threshold.ravel(), theta, member)
             actual = kernel.integrated(boundary)[0].reshape(threshold.shape)
-            inner = (GRID[_EVERY_OTHER] > LOW + 1.5) & (GRID[_EVERY_OTHER] < HIGH - 1.1)
-            values[rows] = sides_tails.regrade(
-                values[rows], GRID[_EVERY_OTHER][inner], actual[:, inner]
-            )
+            values[rows] = sides_tails.regrade(values[rows], GRID[_REGRADED], actual)
     return {"values": values}
 
 
-def _joined(curves: Array, theta: Theta, rows: Array) -> Array:
-    column = rows[:, None]
-    return kernel.joined(curves, column, GRID, lambda z: theta.curve(z, column))[0]
+def _joined(curves: Array, theta: Theta, members: Array) -> Array:
+    def evaluate(rows: Array, at: Array) -> Array:
+        who = members[rows]
+        return kernel.joined(curves, who, GRID[at], lambda z: theta.curve(z, who))[0]
+
+    return tabulate(evaluate, len(members))

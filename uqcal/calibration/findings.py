@@ -13,7 +13,8 @@ from uqcal.calibration.problem import Problem
 from uqcal.calibration.resistance import Resistance
 from uqcal.calibration.solver import EXTRAPOLATED, SAMPLED, SHORT, Details
 from uqcal.core.arrays import Array
-from uqcal.reliability.sides import FLOOR, HIGH, LOW
+from uqcal.reliability.sides import FLOOR
+from uqcal.reliability.sides_grid import HIGH, LOW
 
 if TYPE_CHECKING:
     import pandas

@@ -7,20 +7,38 @@ margin. FORM is the distance to this boundary, and the exact probability its int
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from uqcal.core.arrays import Array
-from uqcal.reliability.sides import GRID, HIGH, LOW, lookup
-
-Opponent = Callable[[Array, Array], tuple[Array, Array]]
-"""(margin, scenario) -> the other side's index, and its derivative by the margin."""
+from uqcal.reliability.sides_grid import GRID, HIGH, LOW, lookup
 
 _COARSE = np.concatenate([np.arange(0.5, HIGH + 0.1, 0.5), [12, 16, 24, 40, 100, 1e4]])
-_CHUNK = 16_384
-_INVERSE_POINTS = 1024
+_CHUNK = 8192
+_INVERSE_POINTS, _SPAN = 2048, 24
+_WINDOW = np.linspace(-1, 1, 6)[:, None]
+_BEND = 0.002  # the most by which a chord may miss a kink, in units of the index
 _ANGLES = np.linspace(0, np.pi / 2, 17)
+
+
+class Opponent(Protocol):
+    def index(self, margin: Array, rows: Array) -> Array:
+        """The other side's index at which it uses up the margin."""
+
+    def rate(self, margin: Array, rows: Array) -> Array:
+        """The derivative of that index by the margin."""
+
+
+class Nobody:
+    """No other side: a scenario fails as soon as its margin is gone."""
+
+    def index(self, margin: Array, rows: Array) -> Array:
+        return 1e9 * margin
+
+    def rate(self, margin: Array, rows: Array) -> Array:
+        return np.full(margin.shape, 1e9)
 
 
 @dataclass(frozen=True)
@@ -39,14 +57,20 @@ class Inverse:
         table = [np.interp(row[0] + steps * (row[-1] - row[0]), row, GRID) for row in rising]
         return cls(start, (_INVERSE_POINTS - 1) / (end - start), np.array(table))
 
-    def __call__(self, value: Array, rows: Array) -> tuple[Array, Array]:
-        scale = self.scale.take(rows)
-        x = (value - self.start.take(rows)) * scale
-        left = np.clip(x, 0, _INVERSE_POINTS - 2).astype(np.intp)
+    def index(self, margin: Array, rows: Array) -> Array:
+        x = (margin - self.start.take(rows)) * self.scale.take(rows)
+        left = np.minimum(np.maximum(x, 0), _INVERSE_POINTS - 2).astype(np.intp)
         at = rows * _INVERSE_POINTS + left
         index = self.table.take(at)
-        rise = self.table.take(at + 1) - index
-        return index + (x - left) * rise, rise * scale
+        return index + (x - left) * (self.table.take(at + 1) - index)
+
+    def rate(self, margin: Array, rows: Array) -> Array:
+        """Taken over many steps, since a sampled curve is rough from one to the next."""
+        scale = self.scale.take(rows)
+        x = (margin - self.start.take(rows)) * scale - _SPAN / 2
+        left = np.minimum(np.maximum(x, 0), _INVERSE_POINTS - 1 - _SPAN).astype(np.intp)
+        at = rows * _INVERSE_POINTS + left
+        return (self.table.take(at + _SPAN) - self.table.take(at)) * scale / _SPAN
 
 
 @dataclass(frozen=True)
@@ -63,8 +87,14 @@ class Boundary:
         rows, threshold, against = self.rows[index], self.threshold[index], self.against[index]
         return Boundary(self.curves, rows, threshold, self.opponent, against)
 
-    def at(self, b: Array) -> tuple[Array, Array]:
-        return self.opponent(lookup(self.curves, self.rows, b) - self.threshold, self.against)
+    def margin(self, b: Array) -> Array:
+        return lookup(self.curves, self.rows, b) - self.threshold
+
+    def at(self, b: Array) -> Array:
+        return self.opponent.index(self.margin(b), self.against)
+
+    def rate(self, b: Array) -> Array:
+        return self.opponent.rate(self.margin(b), self.against)
 
     def steepness(self, b: Array) -> Array:
         return 10 * (
@@ -88,42 +118,49 @@ def _nearest(boundary: Boundary) -> Array:
     The first polygon spans every b that could be nearest, so no second design point is missed.
     """
     b0 = np.zeros(len(boundary.rows))
-    r0 = boundary.at(b0)[0]
+    r0 = boundary.at(b0)
     sign = np.where(r0 < 0, -1.0, 1.0)
     best = np.array([r0**2, b0, r0])
     width = np.full(len(b0), 0.5)
     previous = 0.0
     for reach in _COARSE:
         b1 = sign * reach
-        r1 = boundary.at(b1)[0]
+        r1 = boundary.at(b1)
         nearer = _try_segment(best, b0, r0, b1, r1)
         if reach > HIGH:
             width[nearer] = reach - previous
         if reach**2 >= best[0].max():
             break
         b0, r0, previous = b1, r1, reach
-    for offsets in ((-0.9, -0.5, -0.17, 0.17, 0.5, 0.9), (-0.25, -0.12, -0.04, 0.04, 0.12, 0.25)):
-        centre = best[1].copy()
-        best[0] = np.inf
-        b0 = centre + offsets[0] * width
-        r0 = boundary.at(b0)[0]
-        for offset in offsets[1:]:
-            b1 = centre + offset * width
-            r1 = boundary.at(b1)[0]
-            _try_segment(best, b0, r0, b1, r1)
-            b0, r0 = b1, r1
+    _redraw(boundary, best, width)
     beta, b, r = np.sqrt(best[0]), best[1], best[2]
-    own, other = boundary.steepness(b), 1 / np.maximum(boundary.at(b)[1], 1e-12)
+    own, other = boundary.steepness(b), 1 / np.maximum(boundary.rate(b), 1e-12)
     spread = np.where(
         beta > 1e-6, (np.abs(b) * own + np.abs(r) * other) / (beta + 1e-300), np.hypot(own, other)
     )
     return np.array([sign * beta, -1 / np.maximum(spread, 1e-9), b, r])
 
 
+def _redraw(boundary: Boundary, best: Array, width: Array, depth: int = 7) -> None:
+    """A finer polygon around the nearest point, and finer again wherever it bends sharply."""
+    b = best[1] + _WINDOW * width
+    r = boundary.at(b)
+    best[0] = np.inf
+    for k in range(len(b) - 1):
+        _try_segment(best, b[k], r[k], b[k + 1], r[k + 1])
+    step, rise = b[1] - b[0], np.diff(r, axis=0)
+    gap = np.abs(np.diff(rise, axis=0)).max(axis=0) / 4
+    bent = np.flatnonzero(gap > _BEND * np.hypot(1, np.abs(rise).min(axis=0) / step))
+    if depth and len(bent):
+        closer = best[:, bent]
+        _redraw(boundary.take(bent), closer, step[bent], depth - 1)
+        best[:, bent] = closer
+
+
 def _try_segment(best: Array, b0: Array, r0: Array, b1: Array, r1: Array) -> Array:
     db, dr = b1 - b0, r1 - r0
     length = db * db + dr * dr
-    share = np.clip(-(b0 * db + r0 * dr) / length, 0, 1)
+    share = np.minimum(np.maximum(-(b0 * db + r0 * dr) / length, 0), 1)
     b, r = b0 + share * db, r0 + share * dr
     distance = b * b + r * r
     nearer = distance < best[0]
@@ -141,7 +178,7 @@ def _integrate(boundary: Boundary) -> Array:
     """The trapezoid rule in b, with a step that resolves the integrand around the design point."""
     first = _nearest(boundary)
     width = np.abs(first[3]) / np.maximum(np.abs(first[0]), 1e-9)
-    at_origin = 1 / np.hypot(1, boundary.steepness(first[2]) * boundary.at(first[2])[1])
+    at_origin = 1 / np.hypot(1, boundary.steepness(first[2]) * boundary.rate(first[2]))
     width = np.where(np.abs(first[0]) > 1e-3, np.maximum(width, at_origin), at_origin)
     result = first[:2].copy()
     # One side alone is exact at first order, and beyond the tables there is nothing to sum.
@@ -158,7 +195,9 @@ def _trapezoid(boundary: Boundary, step: float) -> Array:
     weights = np.exp(-(nodes**2) / 2)
     probability, density = np.zeros((2, len(boundary.rows)))
     for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        r, rate = boundary.at(np.asarray(node))
+        margin = boundary.margin(np.asarray(node))
+        r = boundary.opponent.index(margin, boundary.against)
+        rate = boundary.opponent.rate(margin, boundary.against)
         probability += weight * special.ndtr(-r)
         density += weight * np.exp(-r * r / 2) * rate
     beta = -special.ndtri(np.clip(probability, 1e-300, 1 - 1e-15))

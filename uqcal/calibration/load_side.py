@@ -10,7 +10,8 @@ from uqcal.calibration.loads import Combination, LoadCases
 from uqcal.core.arrays import Array
 from uqcal.core.marginals import Marginal
 from uqcal.reliability import sides, sides_tails
-from uqcal.reliability.sides import FLOOR, GRID, Side, lookup
+from uqcal.reliability.sides import FLOOR, Side
+from uqcal.reliability.sides_grid import GRID, lookup, position
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _rivals(side: Side, by_row: Array) -> Array:
     if rows == 1:
         return side.rivals
     index = np.array([3.5, 6.0])
-    second = by_row[:, :, sides.position(index)].argsort(axis=1)[:, 1]
+    second = by_row[:, :, position(index)].argsort(axis=1)[:, 1]
     return side.direction(second + rows * np.arange(count)[:, None], index)
 
 

@@ -46,13 +46,15 @@ class Theta:
             return linear
         return np.where(self.normal[members], np.log(np.maximum(linear, _TINY)), linear)
 
-    def index(self, margin: Array, members: Array) -> tuple[Array, Array]:
-        """The inverse of `curve` at -margin, and its derivative by the margin."""
-        mu, sigma = self.mu[members, 0], np.maximum(self.sigma[members, 0], 1e-9)
-        if not self.normal.any():
-            return (mu + margin) / sigma, 1 / sigma
-        needed, normal = np.exp(-np.maximum(margin, -50)), self.normal[members]
-        return (mu + np.where(normal, -needed, margin)) / sigma, np.where(normal, needed, 1) / sigma
+    def index(self, margin: Array, rows: Array) -> Array:
+        """The inverse of `curve` at -margin."""
+        if self.normal.any():
+            margin = np.where(self.normal[rows], -np.exp(-np.maximum(margin, -50)), margin)
+        return (self.mu[rows, 0] + margin) / np.maximum(self.sigma[rows, 0], 1e-9)
+
+    def rate(self, margin: Array, rows: Array) -> Array:
+        rise = np.where(self.normal[rows], np.exp(-np.maximum(margin, -50)), 1)
+        return rise / np.maximum(self.sigma[rows, 0], 1e-9)
 
 
 @dataclass(frozen=True)

@@ -65,8 +65,9 @@ def verify(
         k = np.nanargmax(form_gap)
         warnings.append(
             f"FORM on the whole limit state gives beta = {form[k]:.3f} for {describe(chosen[k])}, "
-            f"against {first_order[chosen[k]]:.3f}. The model may jump or have several failure "
-            'modes. Compare with calibration.method = "importance".'
+            f"against {first_order[chosen[k]]:.3f} from the side curves. The model may jump there."
+            + ' Compare with calibration.method = "importance".'
+            * (method != "importance")
         )
     excess = gap - _SAMPLING_TOLERANCE[method] - 3 * cov / np.maximum(np.abs(sampled), 0.8)
     if (excess > 0).any():

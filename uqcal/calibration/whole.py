@@ -122,32 +122,43 @@ def first_order(
     state: LimitState, guess: float, starts: list[tuple[int, Array]] | None = None
 ) -> Solution:
     """FORM on each row, from `starts`, or else from the extremes at the distance `guess`."""
-    from uqcal.reliability.standard import DesignPoint, design_point
+    from uqcal.reliability.search import design_point, local_point
 
-    rows = state.each_row()
+    rows, cold = state.each_row(), starts is None
     if starts is None:
         starts = [(k, u) for k, row in enumerate(rows) for u in _modes(row, guess)]
+    found = [(row, local_point(rows[row], start)) for row, start in starts]
+    missed = [
+        (row, _along_ray(rows[row], start))
+        for (row, start), (_, point) in zip(starts, found, strict=True)
+        if not point.converged
+    ]
+    found = sorted((entry for entry in found if entry[1].converged), key=_by_beta)
+    if cold and found:
+        # This run also looks round the sphere for a nearer branch than any start has led to.
+        row, point = found[0]
+        if (again := design_point(rows[row], point.u)).converged:
+            found.append((row, again))
     points: list[tuple[int, DesignPoint]] = []
-    missed = np.inf
-    for row, start in starts:
-        point = design_point(rows[row], start)
-        if not point.converged:
-            direction = search.unit(-start)
-            failing = rows[row](-_RAY[:, None] * direction) <= 0
-            beta = float(_RAY[failing.argmax() if failing.any() else -1])
-            point = DesignPoint(
-                u=-beta * direction,
-                beta=beta,
-                alpha=direction,
-                converged=True,
-                corner=True,
-                calls=0,
-            )
-            missed = min(missed, beta)
+    for row, point in sorted(found + missed, key=_by_beta):
         if all(k != row or np.abs(other.u - point.u).max() > 0.05 for k, other in points):
             points.append((row, point))
-    points.sort(key=lambda entry: entry[1].beta)
-    return Solution(points, missed > points[0][1].beta + 0.1, len(starts))
+    converged = bool(found) and min(map(_by_beta, found)) < points[0][1].beta + 0.01
+    return Solution(points, converged, len(starts) + cold)
+
+
+def _by_beta(entry: tuple[int, "DesignPoint"]) -> float:
+    return entry[1].beta
+
+
+def _along_ray(state: LimitState, towards: Array) -> "DesignPoint":
+    """The first failure on the line through the origin and a point, to centre a sample on."""
+    from uqcal.reliability.standard import DesignPoint
+
+    direction = search.unit(-towards)
+    failing = state(-_RAY[:, None] * direction) <= 0
+    beta = float(_RAY[failing.argmax() if failing.any() else -1])
+    return DesignPoint(-beta * direction, beta, direction, converged=True, corner=True, calls=0)
 
 
 def _modes(state: LimitState, radius: float) -> list[Array]:

@@ -90,6 +90,7 @@ class Posterior:
     bias_terms: tuple[Term, ...] = ()
     scatter_terms: tuple[Term, ...] = ()
     where: str | None = None
+    exact_mean: Parameters | None = None  # free of the sampler's noise, where a quadrature gives it
 
     @property
     def known(self) -> bool:

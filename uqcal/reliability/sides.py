@@ -1,10 +1,11 @@
 """Side curves: for each member, the threshold h(b) of a side function whose FORM index is b.
 
 A search on spheres proposes design points, OpenTURNS FORM solves from them, and nodes are added
-until the direction of the design point is known well enough in between. Every entry of the table
-is then a value of the real function, so nothing is fitted.
+until the direction of the design point is known well enough in between. The table is then filled
+with values of the real function along those directions, so no shape is assumed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Literal
@@ -14,22 +15,17 @@ import numpy as np
 from uqcal.core.arrays import Array
 from uqcal.core.parallel import each
 from uqcal.reliability import sides_search as search
+from uqcal.reliability.sides_grid import GRID, HIGH, LOW, STEP, position, tabulate
 from uqcal.reliability.sides_search import SideFunction, unit
 
-LOW, HIGH, STEP = -7.0, 10.0, 0.1
-GRID = np.arange(round(LOW / STEP), round(HIGH / STEP) + 1) * STEP
 FLOOR = 30.0
 """Side functions stop this far below zero, where the quantity is no longer positive."""
 
 When = Literal["always", "if stalled", "never"]
 
-_TOLERANCE = 0.004  # in units of the index, before the node that is then added
+_TOLERANCE = 0.003  # in units of the index, before the node that is then added
 _BLOCK = 256
-_STRIDE = 5  # directions are kept at every fifth point of the grid
-
-
-def position(index: Any) -> Any:
-    return np.rint((np.asarray(index) - LOW) / STEP).astype(int)
+_STRIDE = 20  # between the points of the grid at which directions are kept
 
 
 _ORIGIN = int(position(0))
@@ -66,15 +62,6 @@ def direction_at(directions: Array, members: Any, index: Array) -> Array:
     share = x - left
     share = np.where((a * b).sum(axis=-1) < 0.9, np.rint(share), share)
     return unit(a + share[..., None] * (b - a))
-
-
-def lookup(table: Array, rows: Any, index: Array) -> Array:
-    """Interpolate rows of a table on `GRID`. Beyond its ends they continue as straight lines."""
-    x = (index - LOW) / STEP
-    left = np.clip(x, 0, len(GRID) - 2).astype(np.intp)
-    at = rows * len(GRID) + left
-    value = table.take(at)
-    return value + (x - left) * (table.take(at + 1) - value)
 
 
 def solve(function: SideFunction, count: int, dimension: int, form: When = "always") -> Side:
@@ -114,22 +101,25 @@ def _solve_block(function: SideFunction, dimension: int, form: When, members: Ar
         failed[row] |= not (solved or found.settled[k])
         runs[row] += 1
 
-    _fill(function, members, directions)
-    values = function(-GRID[:, None] * directions, members[:, None])
+    between = _interpolator(directions, _refine(function, members, directions))
+    values = tabulate(
+        lambda row, at: function(-GRID[at, None] * between(row, at), members[row]), count
+    )
     # The index of a threshold is the distance to its nearest point, so the curve never rises.
     values[:, _ORIGIN:] = np.minimum.accumulate(values[:, _ORIGIN:], axis=1)
     values[:, _ORIGIN::-1] = np.maximum.accumulate(values[:, _ORIGIN::-1], axis=1)
     rivals = _rivals(modes).reshape(count, len(_NODES), dimension)[:, 2:4]
-    return Side(values, directions[:, ::_STRIDE].copy(), rivals, failed, runs)
+    kept = between(np.arange(count)[:, None], np.arange(0, len(GRID), _STRIDE))
+    return Side(values, kept, rivals, failed, runs)
 
 
 def _form(
     function: SideFunction, member: int, index: float, found: search.Found
 ) -> tuple[Array, bool]:
     """FORM for the threshold that the search reached, and the better of the two directions."""
-    from uqcal.reliability.standard import design_point
+    from uqcal.reliability.search import local_point
 
-    point = design_point(lambda u: function(u, member) - found.value, -index * found.direction)
+    point = local_point(lambda u: function(u, member) - found.value, -index * found.direction)
     if point.converged and 0 < point.beta < index:
         return -point.u / point.beta, True
     return found.direction, bool(point.converged)
@@ -140,8 +130,11 @@ def _rivals(modes: search.Found) -> Array:
     return modes.direction[np.arange(len(distinct)), (distinct & modes.settled).argmax(axis=1)]
 
 
-def _fill(function: SideFunction, members: Array, directions: Array) -> None:
-    """Halve each interval until its interpolated direction is as adverse as a search can find."""
+def _refine(function: SideFunction, members: Array, directions: Array) -> Array:
+    """Halve each interval until its interpolated direction is as adverse as a search can find.
+
+    The result marks the points of the grid that have a direction of their own.
+    """
     edges = np.sort(np.append(_NODES, _ORIGIN))
     known = np.zeros(directions.shape[:2], dtype=bool)
     known[:, edges] = True
@@ -164,14 +157,22 @@ def _fill(function: SideFunction, members: Array, directions: Array) -> None:
         directions[rows, middle], known[rows, middle] = direction, True
         error = np.abs(function(-index[:, None] * guess, who) - value)
         # The favourable tail matters only to scenarios that fail more often than not.
-        split = error > _TOLERANCE * np.where(index < -3, 10, 1) * slope + 1e-12
+        split = error > _TOLERANCE * np.where(index < -3, 30, 1) * slope + 1e-12
         rows = np.tile(rows[split], 2)
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
         wide = high - low > 1
         rows, low, high = rows[wide], low[wide], high[wide]
+    return known
 
-    grid, every = np.arange(len(GRID)), np.arange(len(members))[:, None]
+
+def _interpolator(directions: Array, known: Array) -> Callable[[Array, Array], Array]:
+    grid = np.arange(len(GRID))
     before = np.maximum.accumulate(np.where(known, grid, 0), axis=1)
     after = np.minimum.accumulate(np.where(known, grid, grid[-1])[:, ::-1], axis=1)[:, ::-1]
-    share = ((grid - before) / np.maximum(after - before, 1))[:, :, None]
-    directions[:] = unit((1 - share) * directions[every, before] + share * directions[every, after])
+
+    def between(rows: Array, at: Array) -> Array:
+        low, high = before[rows, at], after[rows, at]
+        share = ((at - low) / np.maximum(high - low, 1))[..., None]
+        return unit((1 - share) * directions[rows, low] + share * directions[rows, high])
+
+    return between

@@ -63,19 +63,35 @@ def scattered_starts(function: SideFunction, members: Array, index: Array, first
 
 
 def descend_from_each(function: SideFunction, members: Array, index: Array, starts: Array) -> Found:
-    """A search from each of the (N, K, d) starts. The results are (N, K, ...), the best first."""
+    """A search from each of the (N, K, d) starts. The results are (N, K, ...), the best first.
+
+    Starts that share a gradient would take the same next step, so one stands for them all.
+    """
     count, each, dimension = starts.shape
-    found = descend(
-        function, members.repeat(each), index.repeat(each), starts.reshape(-1, dimension)
-    )
+    members, index, starts = members.repeat(each), index.repeat(each), starts.reshape(-1, dimension)
+    u = -index[:, None] * starts
+    value = function(u, members)
+    normal = gradient(function, u, value, members)
+    promise = np.sign(index) * (value - _dot(normal, u) - index * _length(normal))
+    heading = unit(normal).reshape(count, each, dimension)
+    alike = (heading @ heading.transpose(0, 2, 1) > 0.99) | np.eye(each, dtype=bool)
+    leader = np.where(alike, promise.reshape(count, 1, each), np.inf).argmin(axis=2)
+    offsets = each * np.arange(count)[:, None]
+    leaders, led = np.unique(leader + offsets, return_inverse=True)
+    found = descend(function, members[leaders], index[leaders], starts[leaders], normal[leaders])
+    found = found.take(led.ravel())
     # Within the tolerance, a settled search outranks one that merely passed by.
-    score = found.value * np.sign(index).repeat(each) - 3 * _TOLERANCE * found.slope * found.settled
-    order = score.reshape(count, each).argsort(axis=1, kind="stable")
-    return found.take(order + each * np.arange(count)[:, None])
+    score = found.value * np.sign(index) - 3 * _TOLERANCE * found.slope * found.settled
+    return found.take(score.reshape(count, each).argsort(axis=1, kind="stable") + offsets)
 
 
-def descend(function: SideFunction, members: Array, index: Array, start: Array) -> Found:
-    """Step to the extreme of the tangent plane, or of two planes where a kink joins them."""
+def descend(
+    function: SideFunction, members: Array, index: Array, start: Array, first: Array | None = None
+) -> Found:
+    """Step to the extreme of the tangent plane, or of two planes where a kink joins them.
+
+    `first` is the gradient at the start, if it is at hand.
+    """
     sign, radius = np.sign(index), np.abs(index)
     u = -index[:, None] * start
     value = sign * function(u, members)
@@ -85,7 +101,8 @@ def descend(function: SideFunction, members: Array, index: Array, start: Array) 
     planes: list[tuple[Array, ...]] = []
     for _ in range(_ITERATIONS):
         s, r, who = sign[rows], radius[rows], members[rows]
-        normal = s[:, None] * gradient(function, u, s * value, who)
+        normal = gradient(function, u, s * value, who) if planes or first is None else first
+        normal = s[:, None] * normal
         height, length = value - _dot(normal, u), _length(normal)
         slope[rows] = np.where(value <= best[rows], length, slope[rows])
         allowed = _TOLERANCE * slope[rows]

@@ -7,7 +7,8 @@ from scipy import special
 
 from uqcal.core.arrays import Array
 from uqcal.core.parallel import each
-from uqcal.reliability.sides import FLOOR, GRID, Side, lookup, position
+from uqcal.reliability.sides import FLOOR, Side
+from uqcal.reliability.sides_grid import GRID, lookup, position
 from uqcal.reliability.sides_search import SideFunction
 
 REPLICATES = 4
@@ -123,7 +124,7 @@ def second_order(function: SideFunction, side: Side) -> tuple[Array, Array]:
 
 
 def _second_order(function: SideFunction, work: tuple[int, Array, Array]) -> Array:
-    from uqcal.reliability import standard
+    from uqcal.reliability import search, standard
 
     member, starts, thresholds = work
     indices = np.full(len(starts), np.nan)
@@ -132,7 +133,7 @@ def _second_order(function: SideFunction, work: tuple[int, Array, Array]) -> Arr
         def g(u: Array, threshold: float = thresholds[k]) -> Array:
             return function(u, member) - threshold
 
-        point = standard.design_point(g, starts[k])
+        point = search.local_point(g, starts[k])
         if point.converged and not point.corner:
             indices[k] = -special.ndtri(standard.second_order(g, point))
     return np.where(np.isfinite(indices), indices, np.nan)
