@@ -18,7 +18,7 @@ from uqcal.core.posterior import Likelihood, Parameters, Posterior, Term
 from uqcal.inference.density import Point
 from uqcal.inference.priors import Belief, fit_belief
 from uqcal.inference.sampling import dataset
-from uqcal.inference.summaries import mean_and_cov, total_scatter
+from uqcal.inference.summaries import mean_and_cov, rule_mean, total_scatter
 from uqcal.inference.tails import belief_rule
 
 if TYPE_CHECKING:
@@ -89,9 +89,12 @@ def take(source: Any, base: Path, name: str, likelihood: Likelihood | None, key:
     draws, chains = _draws(group, end, family, "terms" in notes, key)
     rule = _stored_rule(found.get("tail"), end, draws) if notes else None
     warnings = [] if rule else _doubts(draws, family, key)
+    exact = rule_mean(*rule) if rule else None
     rule = rule or _extended_rule(draws, warnings)
     bias, scatter = (tuple(Term(*term) for term in terms) for terms in notes.get("terms", [(), ()]))
-    posterior = Posterior(draws, *rule, likelihood=family, bias_terms=bias, scatter_terms=scatter)
+    posterior = Posterior(
+        draws, *rule, likelihood=family, bias_terms=bias, scatter_terms=scatter, exact_mean=exact
+    )
     digest = hashlib.sha256(b"".join(array.tobytes() for array in draws.arrays().values()))
     record = {"name": label, "sha256": digest.hexdigest(), "rows": len(draws), "dropped": []}
     statistics = found.get("sample_stats", {})

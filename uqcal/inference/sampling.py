@@ -162,7 +162,7 @@ def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
         import arviz as az
         import xarray as xr
 
-        groups = {
+        groups: dict[str, Any] = {
             "posterior": dataset({"unused": log_likelihood[..., 0]}),
             "log_likelihood": dataset({"test": log_likelihood}),
         }

@@ -48,6 +48,11 @@ def summarise(points: Parameters, likelihood: Likelihood) -> dict[str, Any]:
     return summary
 
 
+def rule_mean(points: Parameters, weights: Array) -> Parameters:
+    """The posterior mean of the parameters, without the noise of a sampler."""
+    return points.map(lambda array: (weights @ array)[None])
+
+
 def thin(points: Parameters, weights: Array, size: int) -> tuple[Parameters, Array]:
     """Fewer points of a rule. Picking by the root of the weight keeps the tails."""
     if len(points) <= size:

@@ -69,7 +69,7 @@ def _seed(seed: Any) -> int:
 def _named(entries: Any) -> dict[str, Any]:
     if isinstance(entries, Mapping):
         return {str(name): entry for name, entry in entries.items()}
-    named = {}
+    named: dict[str, Any] = {}
     for entry in entries if isinstance(entries, list | tuple) else [entries]:
         name = getattr(entry, "__name__", None) or getattr(entry, "name", None) or "prediction"
         name = entry if isinstance(entry, str) else str(name)

@@ -75,7 +75,7 @@ def analyse(settings: Settings, context: "Context") -> dict[str, Any]:
         f"Each figure is from {size} simulated campaigns of uncensored tests like the present "
         "ones. A real campaign can move the factor either way."
     )
-    return section("The value of more tests", text, tables, warnings, **values)
+    return section("The value of more tests", text, tables, warnings, factors=values)
 
 
 def _futures(context: "Context", more: int, size: int) -> list[list[Posterior]]:
@@ -90,7 +90,13 @@ def _futures(context: "Context", more: int, size: int) -> list[list[Posterior]]:
             rules = [integrate(campaign, int(rng.integers(2**32)), True) for campaign in campaigns]
             length = max(len(p.draws) for p in context.inference.posteriors)
             column = [
-                replace(posterior, draws=r.resample(length, rng), tail=r.points, weights=r.weights)
+                replace(
+                    posterior,
+                    draws=r.resample(length, rng),
+                    tail=r.points,
+                    weights=r.weights,
+                    exact_mean=None,
+                )
                 for r in rules
             ]
         columns.append(column)

@@ -83,7 +83,7 @@ def _candidates(
     models: Mapping[str, Model],
     columns: Mapping[str, str],
     likelihoods: Sequence[Likelihood],
-) -> tuple[dict[tuple[str, str], Part], list[str]]:
+) -> tuple[dict[tuple[str, Likelihood], Part], list[str]]:
     """Every candidate is read and checked before the first is sampled."""
     for key, reason in _REFUSED.items():
         if settings.get(key) not in (None, "keep"):

@@ -72,7 +72,7 @@ def _fractiles(part: Part, evidence: Evidence, outcome: Outcome) -> dict[str, An
     n, centre = round(len(exact) * evidence.count), float(exact.mean())
     posterior, probability = outcome.posterior, annex_d.design_probability(n)
     levels = {"characteristic": annex_d.CHARACTERISTIC, "design": probability}
-    found = {
+    found: dict[str, Any] = {
         "bayesian": {
             name: summaries.fractile(posterior.tail, posterior.weights, level)
             for name, level in levels.items()

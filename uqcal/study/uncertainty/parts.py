@@ -9,7 +9,7 @@ import numpy as np
 from uqcal.core.errors import InputError
 from uqcal.core.expressions import Expression
 from uqcal.core.model import Model
-from uqcal.core.posterior import Posterior, known
+from uqcal.core.posterior import Likelihood, Posterior, known
 from uqcal.inference import given as external
 from uqcal.inference import priors, sampling, summaries
 from uqcal.inference.coordinates import maximum_likelihood
@@ -104,7 +104,7 @@ def _with_prior(part: Part, evidence: Evidence, base: Path, key: str) -> Part:
         )
         text = f"a mean of {prior.mean:g} and a CoV of {prior.cov:g}, worth {prior.n:g} test(s)"
     else:
-        scale = "normal" if family == "normal" else "lognormal"
+        scale: Likelihood = "normal" if family == "normal" else "lognormal"
         given = external.take(prior.posterior, base, part.name, None, f"{key}.posterior")
         if given.notes and given.posterior.likelihood not in (scale, "student"):
             raise InputError(
@@ -165,9 +165,9 @@ def infer_part(part: Part, seed: int) -> Outcome:
         outcome = _taken(part.given)
     else:
         values = {"mean": source.mean, "cov": source.cov}
-        summary = {k: dict.fromkeys(("mean", "q05", "q50", "q95"), v) for k, v in values.items()}
+        stated = {k: dict.fromkeys(("mean", "q05", "q50", "q95"), v) for k, v in values.items()}
         posterior = known(source.mean, source.cov, likelihood=source.family)
-        outcome = Outcome(posterior, {"n": None, **summary})
+        outcome = Outcome(posterior, {"n": None, **stated})
     posterior = replace(outcome.posterior, where=part.where)
     summary = {**outcome.summary, "known": posterior.known, "likelihood": posterior.likelihood}
     if part.where:
@@ -186,7 +186,13 @@ def with_terms(posterior: Posterior, tests: Specimens | None) -> Posterior:
 def _sampled(part: Part, evidence: Evidence, seed: int) -> Outcome:
     family = evidence.likelihood
     found = fit(evidence, seed, part.source.sampler)
-    posterior = Posterior(found.draws, found.tail, found.weights, likelihood=family)
+    posterior = Posterior(
+        found.draws,
+        found.tail,
+        found.weights,
+        likelihood=family,
+        exact_mean=summaries.rule_mean(found.tail, found.weights),
+    )
     summary = {
         "n": evidence.n,
         **summaries.summarise(found.draws, family),

@@ -18,6 +18,10 @@ from uqcal.study.uncertainty.settings import Source
 _GREATEST_ERROR = 1.0
 
 
+def _quoted(header: str) -> str:
+    return header if header.isidentifier() else "`" + header.replace("`", "``") + "`"
+
+
 @dataclass(frozen=True, eq=False)
 class Scope:
     """The names that an expression on the tests may use: the inputs first, then the columns."""
@@ -30,26 +34,36 @@ class Scope:
     @cached_property
     def stated(self) -> dict[str, float | str]:
         """A model's input that `inputs` leaves out is the column of its own name."""
-        model, headers = self.model, self.table.headers
+        model, table = self.model, self.table
         own = [n for n in model.inputs if n not in model.uncertainties] if model else []
-        return {**{name: name for name in own if name in headers}, **(self.source.inputs or {})}
+        # Case is forgiven, except where it is all that tells two inputs apart, as in d and D.
+        folded = [name.casefold() for name in own]
+        found = [
+            name
+            for name in own
+            if name in table.headers or (table.has(name) and folded.count(name.casefold()) == 1)
+        ]
+        return {**{name: _quoted(name) for name in found}, **(self.source.inputs or {})}
 
     @cached_property
     def defaults(self) -> dict[str, float]:
         inputs = self.model.inputs.items() if self.model else ()
         return {n: x.default for n, x in inputs if x.default is not None and n not in self.stated}
 
-    def column(self, text: str, key: str, positive: bool = False) -> Array:
-        """An expression in the columns, or a header as it stands."""
-        if text in self.table.headers:
-            text = "`" + text.replace("`", "``") + "`"
-        return self.table.evaluate(text, key, positive=positive)
-
     def input(self, name: str) -> Array:
-        value = {**self.defaults, **self.stated}[name]
+        value, key = {**self.defaults, **self.stated}[name], f"{self.key}.inputs.{name}"
+        spec = self.model.inputs.get(name) if self.model else None
+        signed = not (spec and spec.usual and spec.usual[0] > 0) or name in self.defaults
+        # A member can be without bars, but not without depth or strength.
+        positive = not signed and bool(spec and spec.unit not in ("", "mm2"))
         if isinstance(value, str):
-            return self.column(value, f"{self.key}.inputs.{name}")
-        return np.full(len(self.table), float(value))
+            values = self.table.evaluate(value, key, positive=positive)
+        else:
+            values = np.full(len(self.table), float(value))
+        if not signed:
+            bad = (values < 0) | (positive & (values == 0))
+            self.refuse(bad, values, f'{key} = "{value}"', "positive")
+        return values
 
     def inputs(self, expressions: Iterable[str] = ()) -> dict[str, Array]:
         """The stated inputs, and any other column of numbers that the expressions use."""
@@ -57,25 +71,17 @@ class Scope:
         for name in (name for text in expressions for name in Expression(text).names):
             if name not in values and name not in self.defaults:
                 with suppress(InputError):
-                    values[name] = self.column(name, self.key)
+                    values[name] = self.table.evaluate(_quoted(name), self.key)
         return values
 
     def evaluate(self, text: str, key: str) -> Array:
-        expression, inputs = Expression(text), [*self.stated, *self.defaults]
-        expression.require([*inputs, *self.table.headers], key)
-        if not set(inputs) & set(expression.names):
-            return self.table.evaluate(text, key)
-        names = expression.names
-        values = expression(
-            {n: self.input(n) if n in inputs else self._cells(n, key) for n in names}
-        )
-        self.refuse(~np.isfinite(values), values, f'{key} = "{text}"', "a finite number")
-        return values
-
-    def _cells(self, header: str, key: str) -> Array:
-        if self.table.source.column(header, key).numeric:
-            return self.column(header, key)
-        return self.table.labels(header, key)
+        inputs, names = [*self.stated, *self.defaults], Expression(text).names
+        given = {name: self.input(name) for name in names if name in inputs}
+        for name in names:
+            if name not in given and not self.table.has(name):
+                hint = suggest(name, [*inputs, *self.table.headers])
+                raise InputError(f'{key}: "{name}" is neither an input nor a column. {hint}')
+        return self.table.evaluate(text, key, given=given)
 
     def condition(self, text: str, key: str) -> Array:
         values = self.evaluate(text, key)
@@ -99,6 +105,13 @@ class Scope:
             if self.model and name not in self.model.inputs and name not in used:
                 hint = suggest(name, self.model.inputs)
                 found.append(f'{self.key}.inputs: the model has no input "{name}". {hint}')
+        for name, values in self.inputs().items():
+            if 0 < np.mean(values < 0) < 0.1 and np.mean(values > 0) > 0.9:
+                row = int(np.argmax(values < 0))
+                found.append(
+                    f"{self.table.where(row)}: {name} is {values[row]:g}, and positive in nearly "
+                    "every other test. Check its sign."
+                )
         if source.censored and not self.condition(source.censored, self.key).any():
             found.append(f'{self.key}.censored: no test meets "{source.censored}".')
         return found
@@ -114,7 +127,9 @@ class Ratios:
     @cached_property
     def observed(self) -> Array:
         scope = self.scope
-        return scope.column(scope.source.observed or "", f"{scope.key}.observed", positive=True)
+        return scope.table.evaluate(
+            scope.source.observed or "", f"{scope.key}.observed", positive=True
+        )
 
     @cached_property
     def _arguments(self) -> dict[str, Array]:
@@ -140,9 +155,18 @@ class Ratios:
     def predicted(self) -> Array:
         scope = self.scope
         if scope.source.predicted:
-            return scope.column(scope.source.predicted, f"{scope.key}.predicted", positive=True)
+            return scope.table.evaluate(
+                scope.source.predicted, f"{scope.key}.predicted", positive=True
+            )
         values = np.array(self._model.evaluate(self._arguments))
-        scope.refuse(~(np.isfinite(values) & (values > 0)), values, "the model", "positive")
+        bad = ~(np.isfinite(values) & (values > 0))
+        for row in np.flatnonzero(bad)[:1]:
+            at = ", ".join(
+                f"{name} = {self._arguments[name][row]:g} (from {origin})"
+                for name, origin in scope.stated.items()
+                if name in self._arguments
+            )
+            scope.refuse(bad, values, f"at {at}, the model", "positive")
         return values
 
     @property

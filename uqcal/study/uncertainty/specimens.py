@@ -97,7 +97,7 @@ def read(
 
 
 def _subset(scope: Scope, where: str, chosen: bool) -> Table:
-    if chosen and not set(Expression(where).names) <= {*scope.stated, *scope.table.headers}:
+    if chosen and not all(n in scope.stated or scope.table.has(n) for n in Expression(where).names):
         return scope.table
     meets = scope.condition(where, f"{scope.key}.where")
     if not meets.any():
