@@ -102,6 +102,27 @@ def test_a_series_is_filled_down_on_request_only(read):
     assert filled.labels("`series`").tolist() == ["Kani", "Kani", "Bažant"]
 
 
+def test_a_dropped_row_still_names_its_series(read):
+    text = "series,V\nKani,1\n,2\nWalraven,3\n,4\nRegan,\n,6\n# recast,\n,7\n"
+    labels = read(text, fill="series", skip=4).labels("series")
+    assert labels.tolist() == ["Kani", "Kani", "Walraven", "Regan", "Regan"]
+
+
+def test_numbers_above_the_header_give_a_warning(read):
+    table = read("7,8\n\na,b,c,d,e\n1,2,3,4,5\n")
+    assert table.warnings == ["tests.csv: dropped row 1: numbers above the header."]
+
+
+def test_a_mean_in_a_dataframe_gives_a_warning():
+    table = read_table({"name": ["A", "B", "Mean"], "V": [1, 3, 2]})
+    assert 'row 3 has the label "Mean", but is read as a test' in table.warnings[0]
+
+
+def test_a_refusal_shows_the_cells_behind_it(read):
+    with raises('row 3, column "b": "200", column "V": "120". Too weak.'):
+        read(TESTS).refuse_cells(np.arange(4) == 1, ["b", "V / b"], "Too weak.")
+
+
 def test_names_that_differ_in_case_are_kept_apart(read):
     table = read("d,D,Vu,VU\n1,2,3,4\n")
     assert table.evaluate("D - d").tolist() == [1]

@@ -8,6 +8,20 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
 
+_DEMANDS = {
+    kind: f"It should be {what}"
+    for what, kinds in {
+        "a table of keys and values": ("model_type", "dict_type"),
+        "a list in square brackets": ("list_type", "tuple_type"),
+        "a number": ("float_type", "float_parsing"),
+        "a whole number": ("int_type", "int_parsing", "int_from_float"),
+        "text in quotation marks": ("string_type",),
+        "true or false": ("bool_type", "bool_parsing"),
+        "filled in": ("string_too_short",),
+    }.items()
+    for kind in kinds
+}
+
 
 def _no_flag(value: Any) -> Any:
     if isinstance(value, bool):
@@ -65,10 +79,14 @@ def _describe(spec: type[BaseModel], settings: Any, detail: Any) -> tuple[list[s
             return path, str(detail["ctx"]["error"])
         case "literal_error":
             options = detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-            return path, f"{value} is not valid. {suggest(str(detail['input']), options)}"
-        case "model_type" | "dict_type":
-            return path, f"{value} is not valid. It should be a table of keys and values."
-    return path, f"{value} is not valid. {detail['msg'].replace('Input', 'It', 1)}."
+            quote = "" if isinstance(detail["input"], str) else " Write it in quotation marks."
+            return path, f"{value} is not valid.{quote} {suggest(str(detail['input']), options)}"
+        case "too_short" | "too_long":
+            bound = detail["ctx"].get("min_length", detail["ctx"].get("max_length"))
+            side = "least" if detail["type"] == "too_short" else "most"
+            return path, f"{value} is not valid. It should have at {side} {bound} item(s)."
+    demand = _DEMANDS.get(detail["type"]) or detail["msg"].replace("Input", "It", 1)
+    return path, f"{value} is not valid. {demand}."
 
 
 def _path(settings: Any, location: tuple[Any, ...], keep_last: bool) -> list[str]:

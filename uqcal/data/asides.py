@@ -56,7 +56,7 @@ class Sorter:
 
     def _headings(self) -> None:
         names = [fold(name) for name in self.headers.values()]
-        under_header = True
+        under_header, units = True, None
         for number, row in list(self.rows.items()):
             if self.counts[number] and not under_header:
                 continue
@@ -65,10 +65,22 @@ class Sorter:
             elif [fold(spelling(value)) for value in row] == names:
                 self._drop(number, "the header again")
                 under_header = True
+            elif len(names) > 1 and sorted(fold(spelling(value)) for value in row) == sorted(names):
+                raise self._second_table(number, "repeats the header in another order")
             elif under_header and (what := self._subheading(row)):
+                if what == "units":
+                    if units not in (None, row):
+                        raise self._second_table(number, "gives other units than the first time")
+                    units = row
                 self._drop(number, what)
             else:
                 under_header = False
+
+    def _second_table(self, number: int, sign: str) -> InputError:
+        return InputError(
+            f"{self.grid.name}, row {number} {sign}, so another table seems to start there. "
+            "Choose one with read.range, or drop the row with read.skip."
+        )
 
     def _subheading(self, row: list[Cell]) -> str | None:
         words = [spelling(row[index]) for index in self.numeric if is_word(row[index])]
@@ -93,14 +105,21 @@ class Sorter:
         for number in reversed(list(self.rows)):
             if number in self.labels and self.counts[number]:
                 continue
-            if (
-                self._is_remark(number, below)
-                if number in remarks
-                else self._is_note(number, below)
-            ):
+            if not below and self._is_heading(number):
+                raise self._second_table(number, f"reads {wording.gist(self.rows[number])}")
+            judge = self._is_remark if number in remarks else self._is_note
+            if judge(number, below):
                 self._drop(number, "a note")
             else:
                 below = False
+
+    def _is_heading(self, number: int) -> bool:
+        row = self.rows[number]
+        if self.counts[number] or not self._apart(number):
+            return False
+        if wording.is_summary(wording.joined(row)):
+            return True
+        return not wording.is_remark(row) and self._subheading(row) in ("units", "a second header")
 
     def _is_remark(self, number: int, below: bool) -> bool:
         lead = wording.first(self.rows[number])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -36,7 +37,7 @@ def cell(value: Any) -> Cell:
         return trim(value)
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, float | Real) and not isinstance(value, np.timedelta64):
+    if isinstance(value, float | Real | Decimal) and not isinstance(value, np.timedelta64):
         try:
             number = float(value)
         except OverflowError:

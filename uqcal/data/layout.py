@@ -17,7 +17,10 @@ _SEARCHED = 300
 
 @dataclass(frozen=True)
 class Layout:
-    """`rows` and `dropped` are keyed by row number. `beside` names columns apart from the table."""
+    """`rows` and `dropped` are keyed by row number. `beside` names columns apart from the table.
+
+    `naming` holds the dropped rows that can still give a series its name.
+    """
 
     headers: dict[int, str]
     rows: dict[int, list[Cell]]
@@ -25,6 +28,7 @@ class Layout:
     beside: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     header_row: int = 0
+    naming: dict[int, list[Cell]] = field(default_factory=dict)
 
 
 def of_frame(grid: Grid, options: ReadOptions) -> Layout:
@@ -33,7 +37,15 @@ def of_frame(grid: Grid, options: ReadOptions) -> Layout:
     dropped = _skip(grid.name, rows, options)
     dropped |= {n: asides.EMPTY for n, row in rows.items() if all(value == "" for value in row)}
     headers = {index: spelling(name) for index, name in enumerate(grid.rows[0]) if name != ""}
-    return Layout(_distinct(headers), {n: r for n, r in rows.items() if n not in dropped}, dropped)
+    kept = {number: row for number, row in rows.items() if number not in dropped}
+    warnings = [
+        f"{grid.name}, row {number} has the label {quoted(label)}, but is read as a test. "
+        "If it is none, drop it with read.skip."
+        for number in list(kept)[-6:]
+        if wording.statistic(label := wording.first(kept[number]))
+    ]
+    naming = {number: grid.rows[number] for number in options.skip}
+    return Layout(_distinct(headers), kept, dropped, warnings=tuple(warnings[:1]), naming=naming)
 
 
 def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
@@ -54,7 +66,7 @@ def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
     top = min(rows) if window.top is not None else _header_row(grid.name, rows)
     header = _uncommented(rows[top], grid.separator)
     whole[top] = _uncommented(whole[top], grid.separator)
-    dropped |= {n: f"above the header: {wording.gist(row)}" for n, row in rows.items() if n < top}
+    dropped |= {n: _above(row) for n, row in rows.items() if n < top}
     width = max(len(header), *map(len, rows.values()))
     body = {n: row + [""] * (width - len(row)) for n, row in rows.items() if n > top}
     named = [index for index, name in enumerate(header) if name != ""]
@@ -71,8 +83,15 @@ def of_sheet(grid: Grid, options: ReadOptions) -> Layout:
     end = max(body, default=top)
     dropped = {n: why for n, why in dropped.items() if why != asides.EMPTY or n < end}
     dropped |= {n: asides.EMPTY for n in range(top + 1, end) if n not in body and n not in dropped}
+    aside = [n for n, why in dropped.items() if n > top and why.startswith(("a note", "listed in"))]
+    naming = {n: grid.rows[n - 1] for n in aside if not wording.is_remark(grid.rows[n - 1])}
     beside = tuple(spelling(header[index]) for index in named if index not in headers)
-    return Layout(_distinct(headers), body, dropped, beside, tuple(warnings), top)
+    return Layout(_distinct(headers), body, dropped, beside, tuple(warnings), top, naming)
+
+
+def _above(row: list[Cell]) -> str:
+    """A row of numbers above the header may be a test, which calls for a warning."""
+    return f"{'numbers ' * (sum(map(is_number, row)) > 1)}above the header: {wording.gist(row)}"
 
 
 def _skip(name: str, rows: dict[int, list[Cell]], options: ReadOptions) -> dict[int, str]:

@@ -1,5 +1,6 @@
 """An expression on a table's columns, and errors that name the row, the column and the value."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,10 @@ class Usage:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+
+def cells(columns: Iterable[Column], index: int) -> str:
+    return "".join(f', column "{c.header}": {quoted(c.cells[index])}' for c in columns)
 
 
 def _bare(label: str) -> str:
@@ -153,12 +158,9 @@ class Query:
     def refuse(self, mask: Array, demand: str) -> None:
         positions = np.flatnonzero(mask)
         for position in positions[:1]:
-            cells = "".join(
-                f', column "{column.header}": {quoted(column.cells[self.kept[position]])}'
-                for column in self.columns.values()
-            )
+            shown = cells(self.columns.values(), self.kept[position])
             raise InputError(
-                f"{self._row(position)}{cells}. {self.key or 'The value'} = {quoted(self.text)} "
+                f"{self._row(position)}{shown}. {self.key or 'The value'} = {quoted(self.text)} "
                 f"gives {self.values[position]:g}, {'which' if demand.startswith('is') else 'but'} "
                 f"{demand}. Correct it, or drop the row with `keep`.{self._others(positions)}"
             )

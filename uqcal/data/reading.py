@@ -101,14 +101,20 @@ def read(source: Any, base: Path | None, options: ReadOptions) -> Source:
     )
     for name in options.fill:
         column = table.column(name, "read.fill")
-        table.columns[column.header] = replace(column, cells=_filled(column.cells))
+        index = next(i for i, header in found.headers.items() if header == column.header)
+        table.columns[column.header] = replace(column, cells=_filled(found, index))
     return table
 
 
-def _filled(cells: list[Cell]) -> list[Cell]:
+def _filled(found: layout.Layout, index: int) -> list[Cell]:
+    """Each blank cell of a column takes the value above it, even from a row that is dropped."""
     filled: list[Cell] = []
-    for value in cells:
-        filled.append(filled[-1] if filled and value in ("", '"', "\N{DITTO MARK}") else value)
+    last: Cell = ""
+    for number, row in sorted((found.rows | found.naming).items()):
+        if index < len(row) and row[index] not in ("", '"', "\N{DITTO MARK}"):
+            last = row[index]
+        if number in found.rows:
+            filled.append(last)
     return filled
 
 

@@ -1,7 +1,7 @@
 """A user's table: its columns by name, and an account of every row."""
 
 import warnings as python_warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from uqcal.core.errors import InputError
 from uqcal.data import asides, duplicates, reading
 from uqcal.data.columns import fold
 from uqcal.data.options import ReadOptions
-from uqcal.data.queries import Query, Usage
+from uqcal.data.queries import Query, Usage, cells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,6 +170,16 @@ class Table:
             raise InputError(f"No row of {self.name} is left: {reason}.")
         removed = {**self.removed, **dict.fromkeys(self.rows[mask].tolist(), reason)}
         return replace(self, kept=self.kept[~mask], removed=removed)
+
+    def refuse_cells(self, mask: Array, expressions: Iterable[str], cause: str) -> None:
+        """Raise for the first row of `mask`, showing the cells that the expressions use."""
+        for position in np.flatnonzero(mask)[:1]:
+            queries = (Query(self.source, self.kept, text, "", Usage(), {}) for text in expressions)
+            columns = dict.fromkeys(c for query in queries for c in query.columns.values())
+            raise InputError(
+                f"{self.where(position)}{cells(columns, self.kept[position])}. {cause} "
+                "Correct it, or drop the row with `keep`."
+            )
 
     def record(self) -> dict[str, Any]:
         """What the results say of this table. `rows` counts those in use."""

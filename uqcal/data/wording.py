@@ -57,6 +57,10 @@ def is_note(text: str) -> bool:
     return bool(_NOTE.match(text))
 
 
+def is_summary(text: str) -> bool:
+    return bool(re.match(r"summary|statisti[ck]|zusammenfassung|auswertung", text, re.IGNORECASE))
+
+
 def is_remark(row: list[Cell]) -> bool:
     text = first(row)
     return is_note(text) or bool(_REMARK.match(text))
