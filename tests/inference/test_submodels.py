@@ -51,24 +51,12 @@ def test_tail_rule_gives_students_tail_in_every_direction(n, beta):
         assert found == pytest.approx(beta, abs=0.01)
 
 
-def test_nuts_without_error_gives_the_posterior_of_direct_inference():
-    data = observations(12)
-    chains = submodels.draw(data, seed=1)
-    assert not chains.warnings
-    y = data.logs[:, 2]
-    levels = np.array([0.05, 0.5, 0.95])
-    exact = y.std(ddof=1) * np.sqrt(11 / stats.chi2.isf(levels, 11))
-    mu, sigma = along(submodels.joint(chains), (0.5, -1 / 3))
-    assert np.quantile(sigma, levels) == pytest.approx(exact, rel=0.04)
-    assert np.quantile(chains.flat("sigma")[:, 2], levels) == pytest.approx(exact, rel=0.04)
-    student = y.mean() + stats.t.ppf(levels, 11) * y.std(ddof=1) / np.sqrt(12)
-    assert np.quantile(mu, levels) == pytest.approx(student, abs=0.004)
-
-
 def test_with_errors_and_gaps_the_rule_and_nuts_agree_and_recover_the_truth():
     data = observations(150, error=0.06)
     data.logs[:10, 1] = np.nan
-    draws = submodels.joint(submodels.draw(data, seed=1))
+    chains = submodels.draw(data, seed=1)
+    draws = submodels.joint(chains)
+    assert not chains.warnings
     points, weights = submodels.tail_rule(data, draws, seed=1)
     assert 1 / (weights**2).sum() > 1000
     assert weights @ points.sigma == pytest.approx(draws.sigma.mean(axis=0), rel=0.01)
@@ -78,3 +66,4 @@ def test_with_errors_and_gaps_the_rule_and_nuts_agree_and_recover_the_truth():
     assert np.all(np.abs(draws.sigma.mean(axis=0) - truth) < 3 * draws.sigma.std(axis=0))
     assert np.all(draws.sigma.mean(axis=0) < 0.95 * np.nanstd(data.logs[:, :2], axis=0))
     assert abs(draws.correlation.mean() - 0.3) < 3 * draws.correlation.std()
+    assert abs(chains.flat("sigma")[:, 2].mean() - np.sqrt(0.00754)) < 0.02

@@ -1,28 +1,20 @@
-"""[analysis.design_values]: factors in closed form from exponents (Yu 2023, 2.3 and 4.7).
+"""[analysis.design_values]: factors in closed form from exponents, beside the calibration."""
 
-V_R^2 = sum (n_i V_i)^2        alpha_i = n_i V_i / V_R        x_d = mean exp(-alpha_i beta V_i)
-"""
-
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import special
 
 from uqcal.calibration import design as designing
 from uqcal.calibration.members import Members
-from uqcal.calibration.mixture import Theta
 from uqcal.calibration.problem import Problem
-from uqcal.core import sensitivity
 from uqcal.core.arrays import Array
 from uqcal.core.errors import InputError, suggest
 from uqcal.core.expressions import Expression
-from uqcal.core.marginals import Marginal, moments
 from uqcal.core.sections import section, table
 from uqcal.core.spec import Number, Spec
-from uqcal.core.variables import copula_factor
 from uqcal.study.analyses import _side
+from uqcal.study.analyses._power_law import Variable, linearise, shortfall, uncertainties
 
 if TYPE_CHECKING:
     from uqcal.study.planning import Plan
@@ -30,7 +22,7 @@ if TYPE_CHECKING:
 
 _KEY = "analysis.design_values"
 _GREATEST_COV = 0.2
-_SHIFT = 0.1  # a change of V_R between the means and the design values that is worth a warning
+_UNSAFE = 0.97
 
 
 class Lumped(Spec):
@@ -47,13 +39,9 @@ class Settings(Spec):
     exponents: dict[str, Number] = Field(default_factory=dict)
 
 
-def _thetas(problem: Problem) -> tuple[str, ...]:
-    return problem.acts_on if len(problem.acts_on) > 1 else ("theta",)
-
-
 def check(settings: Settings, plan: "Plan") -> None:
     problem = _side.problem_of(plan, "design_values")
-    valid = [*_thetas(problem), *(n for n in problem.variables if n in problem.model.inputs)]
+    valid = [*uncertainties(problem), *(n for n in problem.variables if n in problem.model.inputs)]
     named = [("exponents", name) for name in settings.exponents]
     named += [(f"offsets.{key}", name) for key, name in settings.offsets.items()]
     for key, factor in settings.factors.items():
@@ -70,64 +58,7 @@ def check(settings: Settings, plan: "Plan") -> None:
             raise InputError(f'{_KEY}: the name "{name}" is taken. Give each result its own.')
 
 
-@dataclass(frozen=True)
-class _Variable:
-    """`bias` is ln(mean / representative), and `term` is n V."""
-
-    marginal: Marginal
-    representative: Any
-    bias: Array
-    n: Array
-    term: Array
-    alpha: Array
-
-    def reduction(self, beta: float) -> Array:
-        """By how much its design value lowers ln R from the representative value."""
-        return self.alpha * beta * self.term - self.n * self.bias
-
-    def factor(self, beta: float) -> Array:
-        return np.exp(self.alpha * beta * self.marginal.std / self.marginal.mean - self.bias)
-
-    def offset(self, beta: float) -> Array:
-        return self.alpha * beta * self.marginal.std - (self.marginal.mean - self.representative)
-
-
-def _linearise(
-    problem: Problem, members: Members, theta: Theta, stated: dict[str, float], moved: Any = None
-) -> tuple[dict[str, _Variable], Array]:
-    """Each variable as a power law about the means, or about `moved`, and V_R."""
-    model, thetas = problem.model, _thetas(problem)
-    values = model.arguments(members.columns)
-    mean, cov = moments(theta.mu, theta.sigma)
-    mean = np.where(theta.normal[:, None], theta.mu, mean)
-    std = np.where(theta.normal[:, None], theta.sigma, mean * cov)
-    marginals = {n: Marginal("lognormal", mean[:, k], std[:, k]) for k, n in enumerate(thetas)}
-    own = {n: x for n, x in problem.marginals(members).items() if n in model.inputs}
-    marginals |= own
-    # The input of the model that each variable is. An outer theta is none, and has the power 1.
-    inputs = dict(zip(thetas, problem.acts_on, strict=False)) | {name: name for name in own}
-    at = {name: marginal.mean for name, marginal in marginals.items()} | (moved or {})
-    point = values | {inputs[name]: at[name] for name in inputs}
-    computed = sensitivity.exponents(model, point, inputs.values())
-    powers = {name: computed[inputs[name]] if name in inputs else 1.0 for name in marginals}
-    powers = {n: np.broadcast_to(stated.get(n, x), len(members)) for n, x in powers.items()}
-    terms = sensitivity.terms(model, {**dict.fromkeys(thetas, 1.0), **point}, powers, marginals)
-    pairs = [pair for pair in problem.correlations if set(pair[:2]) <= set(own)]
-    pairs += [(thetas[0], thetas[1], theta.correlation[0])] if len(thetas) > 1 else []
-    total, alphas = sensitivity.combined(terms, copula_factor(list(marginals), pairs, _KEY))
-    variables = {}
-    for k, (name, marginal) in enumerate(marginals.items()):
-        representative = values[name] if name in own else 1.0
-        bias = np.log(marginal.mean / representative)
-        if name in own and (fractile := problem.variables[name].fractile):
-            bias = -special.ndtri(fractile) * marginal.std / marginal.mean
-        bias = np.where(np.isfinite(bias), bias, 0)
-        parts = (bias, powers[name], terms[:, k], alphas[:, k])
-        variables[name] = _Variable(marginal, representative, *parts)
-    return variables, total
-
-
-def _values(settings: Settings, variables: dict[str, _Variable], beta: float) -> dict[str, Array]:
+def _values(settings: Settings, variables: dict[str, Variable], beta: float) -> dict[str, Array]:
     found = {"global": np.exp(sum(x.reduction(beta) for x in variables.values()))}
     if not settings.factors and not settings.offsets:
         return found | {f"gamma_{name}": x.factor(beta) for name, x in variables.items()}
@@ -168,7 +99,7 @@ def _analyse(settings: Settings, context: "Context", problem: Problem) -> dict[s
     assert context.calibration is not None
     members, factors = _side.designed(context)
     beta, theta = _side.index(problem, settings.beta), _side.plug_in(context, members)
-    variables, total = _linearise(problem, members, theta, settings.exponents)
+    variables, total = linearise(problem, members, theta, settings.exponents)
     found = {"V_R": total, **_values(settings, variables, beta)}
     wanted = problem.model.evaluate(members.columns) / found["global"]
     reached = beta + np.log(wanted / designing.resistance(problem, members, factors)) / total
@@ -206,7 +137,7 @@ def _analyse(settings: Settings, context: "Context", problem: Problem) -> dict[s
         table("Closed-form values", ["", "least", "mean", "greatest", "in the study"], rows),
         _side.by_member("Each member", members, found | indices, list(indices)),
     ]
-    warnings = _doubts(settings, problem, members, theta, variables, found, beta)
+    warnings = _doubts(problem, members, variables, found, beta)
     return section("Design values in closed form", text, tables, warnings, **values)
 
 
@@ -217,24 +148,17 @@ def _range(ends: dict[str, float]) -> str:
 
 
 def _doubts(
-    settings: Settings,
     problem: Problem,
     members: Members,
-    theta: Theta,
-    variables: dict[str, _Variable],
+    variables: dict[str, Variable],
     found: dict[str, Array],
     beta: float,
 ) -> list[str]:
     counted, total, doubts = members.weights > 0, found["V_R"], []
-    moved = {
-        name: np.where(x.marginal.mean == 0, 0, x.marginal.mean / (x.factor(beta) * np.exp(x.bias)))
-        for name, x in variables.items()
-    }
-    there = _linearise(problem, members, theta, settings.exponents, moved)[1]
-    if count := np.sum(counted & ~(np.abs(there - total) <= _SHIFT * total)):
+    if count := np.sum(counted & ~(shortfall(problem, members, variables, beta) >= _UNSAFE)):
         doubts.append(
-            f"for {count} member(s) V_R changes by over {_SHIFT:.0%} between the means and the "
-            "design values, so the resistance is no power law there"
+            f"they overstate the design resistance of {count} member(s) by over {1 - _UNSAFE:.0%}, "
+            "as it is no power law of lognormal variables there"
         )
     if count := np.sum(counted & (total > _GREATEST_COV)):
         doubts.append(f"V_R exceeds {_GREATEST_COV} for {count} member(s), where they are rough")

@@ -75,14 +75,17 @@ class _Paths:
             return np.column_stack([np.log(model.evaluate(point)), *powers, *point.values()])
 
 
-def _compare(left: Array, right: Array) -> tuple[Array, Array]:
-    """Whether two places differ by more than smoothness explains, and how far apart they are."""
+def _compare(left: Array, right: Array) -> tuple[Array, Array, Array]:
+    """Between two places: the change of each exponent, the step in ln R, and their distance.
+
+    An exponent above 1 counts by its relative change. A step is what the exponents leave over.
+    """
     (n_0, x_0), (n_1, x_1) = np.hsplit(left[:, 1:], 2), np.hsplit(right[:, 1:], 2)
     with np.errstate(all="ignore"):
         moves = np.nan_to_num(2 * (x_1 - x_0) / (np.abs(x_0) + np.abs(x_1))) * np.sign(x_0 + x_1)
-        unexplained = right[:, 0] - left[:, 0] - ((n_0 + n_1) / 2 * moves).sum(axis=1)
-        differ = (np.abs(n_1 - n_0) > JUMP / 2).any(axis=1)
-        return differ | (np.abs(unexplained) > _STEP_IN_RESISTANCE / 2), np.abs(moves).max(axis=1)
+        step = right[:, 0] - left[:, 0] - ((n_0 + n_1) / 2 * moves).sum(axis=1)
+        jumps = np.abs(n_1 - n_0) / np.maximum(np.minimum(np.abs(n_0), np.abs(n_1)), 1)
+    return np.nan_to_num(jumps), np.nan_to_num(step), np.abs(moves).max(axis=1)
 
 
 def _narrow(paths: _Paths) -> tuple[Array, Array, Array] | None:
@@ -93,7 +96,8 @@ def _narrow(paths: _Paths) -> tuple[Array, Array, Array] | None:
     left, right = paths.state(pair, low), paths.state(pair, low + width)
     found = []
     for level in range(24):
-        differ, length = _compare(left, right)
+        jumps, step, length = _compare(left, right)
+        differ = (jumps.max(axis=1) > JUMP / 2) | (np.abs(step) > _STEP_IN_RESISTANCE / 2)
         located = differ & ((length < _WIDTH) | (level == 23))
         found.append((pair[located], low[located], low[located] + width))
         pair, low, left, right = (x[differ & ~located] for x in (pair, low, left, right))
@@ -129,15 +133,14 @@ def locate(cases: Cases, pairs: list[tuple[str, int, int]]) -> list[dict[str, An
     centre = np.where(low <= 0, 0, np.where(high >= 1, 1, (low + high) / 2))
     places = {name: _between(x, paths.ends[pair], centre) for name, x in cases.columns.items()}
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
-    for k, change in enumerate(after - before):
-        jumps = np.nan_to_num(np.abs(change[1 : 1 + len(names)]))
-        stepped = abs(change[0]) > _STEP_IN_RESISTANCE
+    for k, (jumps, step, _) in enumerate(zip(*_compare(before, after), strict=True)):
+        stepped = abs(step) > _STEP_IN_RESISTANCE
         if jumps.max() > JUMP or stepped:
-            axis, most = pairs[pair[k]][0], int(jumps.argmax())
+            axis, most = pairs[pair[k]][0], int(jumps.round(3).argmax())
             place = {name: column[k] for name, column in places.items()}
             row = {"along": axis, "at": place[axis], "exponent": names[most]}
             row |= {"before": before[k, most + 1], "after": after[k, most + 1]}
-            row["step"] = np.expm1(change[0]) if stepped else 0.0
+            row["step"] = np.expm1(step) if stepped else 0.0
             row |= {key: str(x[k]) for key, x in zip(("from", "to"), labels, strict=False)}
             row |= {f"input_{name}" if name in row else name: x for name, x in place.items()}
             # A change that lies on a case is found from both sides of it.
