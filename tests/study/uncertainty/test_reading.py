@@ -112,7 +112,7 @@ def test_warnings(prepared, keys, words):
         ({"model": "b * h"}, "the model needs h"),
         (
             {"model": "b * log(d - 200)"},
-            r"row \d+: at b = .*d = 150 \(from d\), the model gives nan",
+            r'row \d+, .*column "d": "150.*model gives nan',
         ),
         (
             {"model": "ec2-2004-shear", "inputs": {"A_sl": 500, "f_c": "f_c - 30"}},
@@ -153,6 +153,13 @@ def test_warnings(prepared, keys, words):
 def test_bad_input(prepared, keys, words):
     with pytest.raises(InputError, match=words):
         prepared(**keys)
+
+
+def test_a_stray_sign_is_refused_unless_it_is_meant(prepared, beams):
+    beams.loc[3, ["b", "d"]] *= -1
+    with pytest.raises(InputError, match="b is negative"):
+        prepared()
+    assert prepared(inputs={"b": "+b", "d": "+d"}).parts[0].evidence.n == 48
 
 
 def test_one_test_is_enough_beside_a_prior(prepared):

@@ -105,13 +105,6 @@ class Scope:
             if self.model and name not in self.model.inputs and name not in used:
                 hint = suggest(name, self.model.inputs)
                 found.append(f'{self.key}.inputs: the model has no input "{name}". {hint}')
-        for name, values in self.inputs().items():
-            if 0 < np.mean(values < 0) < 0.1 and np.mean(values > 0) > 0.9:
-                row = int(np.argmax(values < 0))
-                found.append(
-                    f"{self.table.where(row)}: {name} is {values[row]:g}, and positive in nearly "
-                    "every other test. Check its sign."
-                )
         if source.censored and not self.condition(source.censored, self.key).any():
             found.append(f'{self.key}.censored: no test meets "{source.censored}".')
         return found
@@ -158,15 +151,22 @@ class Ratios:
             return scope.table.evaluate(
                 scope.source.predicted, f"{scope.key}.predicted", positive=True
             )
-        values = np.array(self._model.evaluate(self._arguments))
+        table, arguments = scope.table, self._arguments
+        texts = {n: x for n, x in scope.stated.items() if n in arguments and isinstance(x, str)}
+        for name, text in texts.items():
+            # Two wrong signs can cancel. A leading + says that the signs are meant.
+            column = arguments[name]
+            if np.mean(column > 0) > 0.5 and column.all() and not text.lstrip().startswith("+"):
+                mend = f'If it is meant, write inputs = {{ {name} = "+{text}" }}.'
+                table.refuse_cells(
+                    column < 0, [text], f"{name} is negative, unlike in most tests. {mend}"
+                )
+        values = np.array(np.broadcast_to(self._model.evaluate(arguments), len(table)))
         bad = ~(np.isfinite(values) & (values > 0))
-        for row in np.flatnonzero(bad)[:1]:
-            at = ", ".join(
-                f"{name} = {self._arguments[name][row]:g} (from {origin})"
-                for name, origin in scope.stated.items()
-                if name in self._arguments
-            )
-            scope.refuse(bad, values, f"at {at}, the model", "positive")
+        for value in values[bad][:1]:
+            cause = f"The model gives {value:g} there, and must give a positive resistance."
+            suspects = [text for name, text in texts.items() if arguments[name][bad][0] <= 0]
+            table.refuse_cells(bad, suspects or list(texts.values()), cause)
         return values
 
     @property
@@ -175,8 +175,11 @@ class Ratios:
 
     @cached_property
     def theta(self) -> Array:
-        ratio = self.observed / self.predicted
-        self.scope.refuse(~(abs(np.log(ratio)) < 69), ratio, "observed / predicted", "nearer to 1")
+        with np.errstate(over="ignore", under="ignore"):
+            ratio = self.observed / self.predicted
+        self.scope.refuse(
+            (ratio < 1e-30) | (ratio > 1e30), ratio, "observed / predicted", "nearer to 1"
+        )
         if not (name := self._inside):
             return ratio
         from scipy.optimize.elementwise import bracket_root, find_root
