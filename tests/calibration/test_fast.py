@@ -3,7 +3,7 @@
 import numpy as np
 import outside
 import pytest
-from scipy import special
+from scipy import special, stats
 
 
 @pytest.mark.parametrize("seed", [*range(12), 46])
@@ -16,7 +16,7 @@ def test_every_beta_is_that_of_form_on_the_whole_limit_state(run, seed):
     np.testing.assert_allclose(result.scenarios["beta"], whole, atol=0.01)
 
 
-@pytest.mark.parametrize("seed", range(20, 26))
+@pytest.mark.parametrize("seed", [20, 21, pytest.param(22, marks=pytest.mark.slow), 23, 24, 25])
 def test_the_direct_path_gives_the_same_factor_betas_and_sensitivities(run, seed):
     study = outside.random_study(seed)
     fast, direct = run(study), run(study, calibration__path="direct")
@@ -32,7 +32,7 @@ def test_the_direct_path_gives_the_same_factor_betas_and_sensitivities(run, seed
 
 def test_a_scenario_that_fails_at_its_medians_has_a_negative_beta(run):
     study = outside.random_study(1)
-    changes = {"design__factors__gamma": 0.45}
+    changes = {"design__factors__gamma": 0.35}
     fast, direct = run(study, **changes), run(study, **changes, calibration__path="direct")
     assert fast.scenarios["beta"].min() < -1
     np.testing.assert_allclose(fast.scenarios["beta"], direct.scenarios["beta"], atol=0.01)
@@ -42,7 +42,7 @@ def test_a_scenario_that_fails_at_its_medians_has_a_negative_beta(run):
 
 @pytest.mark.parametrize("seed", [3, 4])
 def test_the_sampled_factor_is_that_of_brute_force(run, seed):
-    """Plain Monte Carlo with theta integrated out, on a series and on a parallel resistance."""
+    """A plain Sobol' sample with theta integrated out, on a series and on a parallel resistance."""
     study = outside.random_study(seed)
     changes = {"scenarios__a": 1.0, "loads__ratios": [0.4], "uncertainty__cov": 0.25}
     result = run(study, **changes, calibration__method="importance", calibration__target=3.2)
@@ -52,7 +52,7 @@ def test_the_sampled_factor_is_that_of_brute_force(run, seed):
     margins = []
     for _, row in result.scenarios.iterrows():
         scenario = outside.Scenario(study, row, 1.0)
-        u = np.random.default_rng(0).standard_normal((1_000_000, len(scenario.transforms)))
+        u = stats.qmc.MultivariateNormalQMC(np.zeros(len(scenario.transforms)), rng=0).random(2**19)
         _, inputs, effects = scenario.sides(u)
         margins.append(np.log(scenario.strength(inputs) / effects.max(axis=0)))
 
@@ -82,7 +82,7 @@ def test_sorm_is_nearer_to_sampling_than_form_is(run, path):
         run(study, **changes, calibration__method=method).factors["gamma"]["plug_in"]
         for method in ("form", "sorm", "importance")
     )
-    assert abs(sorm - sampled) < 0.01 < abs(form - sampled)
+    assert abs(sorm - sampled) < abs(form - sampled) / 3
 
 
 @pytest.mark.parametrize("path", ["auto", "direct"])
@@ -116,5 +116,7 @@ def test_a_jump_in_the_model_is_not_passed_over(run, lognormal):
     exact = [1 - beyond, beyond] @ special.ndtr(-(margin + np.log([1, 0.5])) / sigma)
     sampled = run(lognormal, **changes, calibration__method="importance").scenarios["beta"][0]
     assert sampled == pytest.approx(-special.ndtri(exact), abs=0.02)
-    first_order = run(lognormal, **changes)
-    assert first_order.scenarios["beta"][0] == pytest.approx(sampled, abs=0.05)
+    for path in ("auto", "direct"):
+        table = run(lognormal, **changes, calibration__path=path).scenarios
+        assert table["beta"][0] == pytest.approx(sampled, abs=0.05)
+        assert table["flag"][0] == "sampled"

@@ -96,7 +96,9 @@ def calibrate(
     warnings += [*flagged, *findings.undefined(problem, designed)]
     verification = None
     if verified:
-        verification, doubts = verify(problem, designed, thetas, beta, first_order, seed)
+        verification, doubts = verify(
+            problem, designed, thetas, beta, first_order, details.sampled, seed
+        )
         warnings += doubts
     summary = {
         **_statement(problem),

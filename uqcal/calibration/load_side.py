@@ -84,6 +84,13 @@ def _effect(
     return _Effect(np.array(curves), shares, np.broadcast_to(pick, shares.shape))
 
 
+def _each_action(function: Any, members: Array, index: Array, first: Array) -> Array:
+    """A sum of actions has a mode for each action that leads it, and no jump."""
+    count, dimension = first.shape
+    axes = np.broadcast_to(-np.eye(dimension)[:-1], (count, dimension - 1, dimension))
+    return np.concatenate([first[:, None], axes], axis=1)
+
+
 def first_order(cases: LoadCases) -> dict[str, Array]:
     """Each row of a combination is solved alone, and at each index the greatest effect governs.
 
@@ -97,7 +104,7 @@ def first_order(cases: LoadCases) -> dict[str, Array]:
         apart = _Effect(
             whole.curves, *(x.reshape(-1, 1, actions) for x in (whole.shares, whole.pick))
         )
-        side = sides.solve(apart, count * rows, actions + 1, form="never")
+        side = sides.solve(apart, count * rows, actions + 1, "never", _each_action)
         by_row = side.values.reshape(count, rows, -1)
         values.append(-by_row.min(axis=1))
         kept = np.linspace(0, len(GRID) - 1, side.directions.shape[1]).round().astype(int)

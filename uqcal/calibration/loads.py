@@ -105,7 +105,12 @@ def key_of(action: str) -> str:
 def _number(value: Any, factors: Mapping[str, float], action: str, name: str) -> float:
     if value is None:
         raise InputError(f"{key_of(action)}.{name}: the load combination needs this key.")
-    return float(quantity(value, factors, f"{key_of(action)}.{name}"))
+    number = float(quantity(value, factors, f"{key_of(action)}.{name}"))
+    highest = np.inf if name == "gamma" else 1
+    if not isinstance(value, str) and not 0 <= number <= highest:
+        allowed = "0 or more" if name == "gamma" else "a value from 0 to 1"
+        raise InputError(f"{key_of(action)}.{name}: {number:g} is not valid. Give {allowed}.")
+    return number
 
 
 def _code_rows(

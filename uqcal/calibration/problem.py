@@ -167,6 +167,9 @@ def _check_objective(settings: Calibration) -> None:
 
 
 def _check_factors(model: Model, members: Members, loads: Loads | None, design: Design) -> None:
+    for key, names in (("scenarios", members.columns), ("design.factors", design.factors)):
+        if "pi" in names:
+            raise InputError(f'{key}.pi: "pi" is the constant in every expression. Rename it.')
     rule = Expression(design.resistance, ("R",))
     defaults = [name for name, spec in model.inputs.items() if spec.default is not None]
     rule.require([*design.factors, *members.columns, *defaults], "design.resistance")

@@ -21,6 +21,7 @@ def _design_rule(text: str) -> str:
 
 
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Years = Annotated[Number, Field(ge=0.001, le=10_000)]
 
 
 class Part(Scatter):
@@ -67,7 +68,7 @@ class Loads(Spec):
     rule: Literal["6.10", "6.10ab"] = "6.10"
     combinations: Annotated[list[list[str]], Field(min_length=1)] | None = None
     ratios: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=1)] | None = None
-    weights: list[NonNegative] | None = None
+    weights: list[Annotated[NonNegative, Field(le=1e12)]] | None = None
     weighting: Literal["integral", "sum"] = "sum"
     effect: Scatter | None = None
     k_fi: Quantity = 1.0
@@ -129,8 +130,8 @@ class Calibration(Spec):
     """`target` holds over `target_years`, and is converted to the `years` that the loads cover."""
 
     target: Annotated[Number, Field(gt=0, le=7)] | str
-    target_years: Positive | None = None
-    years: Positive | None = None
+    target_years: Years | None = None
+    years: Years | None = None
     alpha_r: Annotated[Number, Field(gt=0, le=1)] | None = None
     objective: Literal["squared", "asymmetric", "mean", "share"] = "squared"
     share: Annotated[Number, Field(gt=0, le=1)] | None = None

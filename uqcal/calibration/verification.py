@@ -33,9 +33,13 @@ def verify(
     thetas: list[Theta],
     beta: Array,
     first_order: Array,
+    flagged: Array,
     seed: int,
 ) -> tuple[dict[str, Any], list[str]]:
-    """`beta` is by the study's method. `first_order` is the same path's FORM result."""
+    """`beta` is by the study's method. `first_order` is the same path's FORM result.
+
+    Where FORM has failed, on either path, there is no first-order result to compare.
+    """
     chosen = choose(problem, beta, seed)
     resistances = [Resistance.of(problem, designed.members, theta) for theta in thetas]
     tasks = [
@@ -51,6 +55,7 @@ def verify(
     rows = np.column_stack([beta[chosen], first_order[chosen], form, sampled, cov])
     keys = ("beta", "first_order", "form", "importance", "cov")
     form_gap, gap = np.abs(first_order[chosen] - form), np.abs(beta[chosen] - sampled)
+    form_gap[flagged[chosen]] = np.nan
     summary = {
         "form": _largest(form_gap),
         "importance": _largest(gap),
@@ -72,16 +77,15 @@ def verify(
     excess = gap - _SAMPLING_TOLERANCE[method] - 3 * cov / np.maximum(np.abs(sampled), 0.8)
     if (excess > 0).any():
         k = np.nanargmax(excess)
-        mend = 'path = "direct"' if method == "importance" else 'method = "importance"'
+        mend = 'Use calibration.method = "importance".'
+        if method == "importance":
+            mend = "Trust the lower one: the other sample has missed a failure mode."
         warnings.append(
             f"Sampling the whole limit state gives beta = {sampled[k]:.2f} for "
-            f"{describe(chosen[k])}, against {beta[chosen[k]]:.2f}. Use calibration.{mend}."
+            f"{describe(chosen[k])}, against {beta[chosen[k]]:.2f}. {mend}"
         )
-    if not np.isfinite(form + sampled).all():
-        count = (~np.isfinite(form + sampled)).sum()
-        warnings.append(
-            f"{count} of {len(chosen)} scenarios could not be verified by both methods."
-        )
+    if unchecked := (~np.isfinite(sampled)).sum():
+        warnings.append(f"{unchecked} of {len(chosen)} scenarios could not be sampled whole.")
     return summary, warnings
 
 

@@ -19,7 +19,7 @@ from uqcal.reliability import sides_search as search
 if TYPE_CHECKING:
     from uqcal.reliability.standard import DesignPoint, Estimate
 
-_RAY = np.linspace(-12, 38, 501)
+_RAY = np.linspace(0.02, 38, 1900)
 
 
 @dataclass(frozen=True)
@@ -128,10 +128,11 @@ def first_order(
     if starts is None:
         starts = [(k, u) for k, row in enumerate(rows) for u in _modes(row, guess)]
     found = [(row, local_point(rows[row], start)) for row, start in starts]
+    # FORM slides off a jump, to a design point in quite another direction.
     missed = [
         (row, _along_ray(rows[row], start))
         for (row, start), (_, point) in zip(starts, found, strict=True)
-        if not point.converged
+        if not (point.converged and abs(point.alpha @ search.unit(start)) > 0.97)
     ]
     found = sorted((entry for entry in found if entry[1].converged), key=_by_beta)
     if cold and found:
@@ -139,12 +140,13 @@ def first_order(
         row, point = found[0]
         if (again := design_point(rows[row], point.u)).converged:
             found.append((row, again))
+    reached = min(map(_by_beta, found), default=np.inf)
+    missed = [entry for entry in missed if entry[1].beta < reached - 0.01]
     points: list[tuple[int, DesignPoint]] = []
     for row, point in sorted(found + missed, key=_by_beta):
         if all(k != row or np.abs(other.u - point.u).max() > 0.05 for k, other in points):
             points.append((row, point))
-    converged = bool(found) and min(map(_by_beta, found)) < points[0][1].beta + 0.01
-    return Solution(points, converged, len(starts) + cold)
+    return Solution(points, not missed, len(starts) + cold)
 
 
 def _by_beta(entry: tuple[int, "DesignPoint"]) -> float:
@@ -152,12 +154,15 @@ def _by_beta(entry: tuple[int, "DesignPoint"]) -> float:
 
 
 def _along_ray(state: LimitState, towards: Array) -> "DesignPoint":
-    """The first failure on the line through the origin and a point, to centre a sample on."""
+    """The first change of state on the line from the origin to a point, as a sample's centre."""
     from uqcal.reliability.standard import DesignPoint
 
     direction = search.unit(-towards)
-    failing = state(-_RAY[:, None] * direction) <= 0
-    beta = float(_RAY[failing.argmax() if failing.any() else -1])
+    sign = 1.0 if state(0 * towards[None])[0] > 0 else -1.0
+    if sign < 0 and np.subtract(*state(np.outer([1, -1], direction))) < 0:
+        direction = -direction
+    crossed = sign * state(-sign * _RAY[:, None] * direction) <= 0
+    beta = float(sign * _RAY[crossed.argmax() if crossed.any() else -1])
     return DesignPoint(-beta * direction, beta, direction, converged=True, corner=True, calls=0)
 
 
@@ -176,18 +181,28 @@ def _modes(state: LimitState, radius: float) -> list[Array]:
 
 def slope(state: LimitState, solution: Solution) -> float:
     """The derivative of beta by the threshold."""
+    from uqcal.reliability.search import local_point
+
     row, point = solution.points[0]
-    step = 0.01 if solution.converged else 0.3
-    ahead, behind = state.each_row()[row](point.u + step * np.outer([1, -1], point.alpha))
-    return -2 * step / max(ahead - behind, 1e-9)
+    alone, step = state.each_row()[row], 0.01 if solution.converged else 0.3
+    ahead, behind = alone(point.u + step * np.outer([1, -1], point.alpha))
+    rise = max(ahead - behind, 1e-9)
+    if point.corner and solution.converged:
+        # A corner moves along the kink, not along its radius.
+        moved = local_point(replace(alone, threshold=alone.threshold + rise), point.u)
+        if moved.converged and moved.beta < point.beta:
+            return (moved.beta - point.beta) / rise
+    return -2 * step / rise
 
 
 def sampled(state: LimitState, solution: Solution, seed: int, cov: float, limit: int) -> "Estimate":
-    from uqcal.reliability.standard import importance
+    from uqcal.reliability.sides_whole import defensive
 
-    near = [point for _, point in solution.points if point.beta < solution.nearest.beta + 1.5]
-    near = [point for point in near if point.beta * near[0].beta >= 0]
-    return importance(state, near, seed, cov, limit)
+    nearest = solution.nearest.beta
+    centres = [p.u for _, p in solution.points if p.beta < nearest + 1.5 and p.beta * nearest >= 0]
+    inputs = slice(state.resistance.uncertainties, state.resistance.dimension)
+    sign = -1.0 if nearest < 0 else 1.0
+    return defensive(state, np.array(centres), inputs, sign, seed, cov, limit)
 
 
 def second_order(state: LimitState, solution: Solution) -> float:

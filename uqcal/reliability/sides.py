@@ -64,15 +64,23 @@ def direction_at(directions: Array, members: Any, index: Array) -> Array:
     return unit(a + share[..., None] * (b - a))
 
 
-def solve(function: SideFunction, count: int, dimension: int, form: When = "always") -> Side:
+def solve(
+    function: SideFunction,
+    count: int,
+    dimension: int,
+    form: When = "always",
+    starts: search.Starts = search.scattered_starts,
+) -> Side:
     """The curves of `count` members. `form` says when OpenTURNS follows the search."""
     blocks = [np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
-    work = partial(_solve_block, function, dimension, form)
+    work = partial(_solve_block, function, dimension, form, starts)
     parts = each(work, blocks, "Solving side curves" if form == "always" else "")
     return Side(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Side)))
 
 
-def _solve_block(function: SideFunction, dimension: int, form: When, members: Array) -> Side:
+def _solve_block(
+    function: SideFunction, dimension: int, form: When, starts: search.Starts, members: Array
+) -> Side:
     count = len(members)
     origin = np.zeros((count, dimension))
     centre = function(origin, members)
@@ -84,10 +92,8 @@ def _solve_block(function: SideFunction, dimension: int, form: When, members: Ar
 
     directions[:, _ORIGIN] = unit(search.gradient(function, origin, centre, members))
     rows, nodes = np.arange(count).repeat(len(_NODES)), np.tile(_NODES, count)
-    starts = search.scattered_starts(
-        function, members[rows], GRID[nodes], directions[rows, _ORIGIN]
-    )
-    modes = search.descend_from_each(function, members[rows], GRID[nodes], starts)
+    tried = starts(function, members[rows], GRID[nodes], directions[rows, _ORIGIN])
+    modes = search.descend_from_each(function, members[rows], GRID[nodes], tried)
     found = modes.take(np.s_[:, 0])
     directions[rows, nodes] = found.direction
 
@@ -101,7 +107,7 @@ def _solve_block(function: SideFunction, dimension: int, form: When, members: Ar
         failed[row] |= not (solved or found.settled[k])
         runs[row] += 1
 
-    between = _interpolator(directions, _refine(function, members, directions))
+    between = _interpolator(directions, _refine(function, starts, members, directions))
     values = tabulate(
         lambda row, at: function(-GRID[at, None] * between(row, at), members[row]), count
     )
@@ -122,15 +128,17 @@ def _form(
     point = local_point(lambda u: function(u, member) - found.value, -index * found.direction)
     if point.converged and 0 < point.beta < index:
         return -point.u / point.beta, True
-    return found.direction, bool(point.converged)
+    return found.direction, bool(point.converged and point.beta < index + 0.01)
 
 
 def _rivals(modes: search.Found) -> Array:
     distinct = np.einsum("nkd,nd->nk", modes.direction, modes.direction[:, 0]) < 0.9
-    return modes.direction[np.arange(len(distinct)), (distinct & modes.settled).argmax(axis=1)]
+    return modes.direction[np.arange(len(distinct)), distinct.argmax(axis=1)]
 
 
-def _refine(function: SideFunction, members: Array, directions: Array) -> Array:
+def _refine(
+    function: SideFunction, starts: search.Starts, members: Array, directions: Array
+) -> Array:
     """Halve each interval until its interpolated direction is as adverse as a search can find.
 
     The result marks the points of the grid that have a direction of their own.
@@ -147,9 +155,10 @@ def _refine(function: SideFunction, members: Array, directions: Array) -> Array:
         guess = unit(left + ((middle - low) / (high - low))[:, None] * (right - left))
         found = search.descend(function, who, index, guess)
         direction, value, slope = found.direction, found.value, found.slope
-        apart = np.flatnonzero((left * right).sum(axis=1) < 0.97)
+        apart = np.flatnonzero(((left * right).sum(axis=1) < 0.97) & (index > -3))
         if len(apart):
-            ends = np.stack([left[apart], right[apart]], axis=1)
+            ends = starts(function, who[apart], index[apart], left[apart])
+            ends = np.concatenate([ends, right[apart, None]], axis=1)
             other = search.descend_from_each(function, who[apart], index[apart], ends)
             better = np.sign(index[apart]) * (other.value[:, 0] - value[apart]) < 0
             direction[apart[better]] = other.direction[better, 0]

@@ -14,11 +14,13 @@ import numpy as np
 from uqcal.core.arrays import Array
 
 SideFunction = Callable[[Array, Any], Array]
+Starts = Callable[[SideFunction, Array, Array, Array], Array]
 
 _STEP = 1e-5
 _TOLERANCE = 3e-4  # in units of the index
 _ITERATIONS = 30
-_PROBES = 24
+_PROBES = 16
+_ARC = np.array([0, 0.15, 0.25, 0.33, 0.42, 0.52, 0.65, 1])
 _DOUBT = 0.05  # the curvature by which a plane is distrusted away from where it was taken
 
 
@@ -48,18 +50,25 @@ def gradient(function: SideFunction, u: Array, value: Array, members: Array) -> 
 
 
 def scattered_starts(function: SideFunction, members: Array, index: Array, first: Array) -> Array:
-    """(N, d + 2, d) directions: `first`, the worse end of each axis, and the worst of some probes.
+    """(N, d + 2, d) directions: `first`, one for each axis, and the worst of some probes.
 
-    A failure mode that does not govern at the origin shows along one of them.
+    A failure mode or a jump that does not govern at the origin shows as a dip on an arc from
+    `first` to either end of an axis. Without a dip, the worse end stands for that axis.
     """
-    dimension = first.shape[1]
-    axes = np.eye(dimension)
-    probes = unit(np.random.default_rng(0).standard_normal((_PROBES, dimension)))
-    tried = np.concatenate([axes, -axes, probes, unit(np.ones((1, dimension)))])
-    values = function(-index[:, None, None] * tried, members[:, None]) * np.sign(index)[:, None]
-    signs = np.where(values[:, :dimension] <= values[:, dimension : 2 * dimension], 1.0, -1.0)
-    worst = tried[2 * dimension + values[:, 2 * dimension :].argmin(axis=1)]
-    return np.concatenate([first[:, None], signs[:, :, None] * axes, worst[:, None]], axis=1)
+    count, dimension = first.shape
+    sign, ends = np.sign(index)[:, None], np.concatenate([np.eye(dimension), -np.eye(dimension)])
+    arcs = unit((1 - _ARC[:, None]) * first[:, None, None] + _ARC[:, None] * ends[:, None])
+    values = function(-index[:, None, None, None] * arcs, members[:, None, None]) * sign[:, None]
+    dips = values[:, :, 1:] < np.maximum.accumulate(values, axis=2)[:, :, :-1] - 1e-9
+    ranks = np.where(dips, values[:, :, 1:] - 1e3, np.inf)
+    ranks[:, :, -1] = np.minimum(ranks[:, :, -1], values[:, :, -1])
+    by_axis = ranks.reshape(count, 2, dimension, -1).transpose(0, 2, 1, 3)
+    end, step = divmod(by_axis.reshape(count, dimension, -1).argmin(axis=2), len(_ARC) - 1)
+    chosen = arcs[np.arange(count)[:, None], end * dimension + np.arange(dimension), step + 1]
+    probes = np.random.default_rng(0).standard_normal((_PROBES, dimension))
+    probes = unit(np.vstack([probes, np.ones(dimension)]))
+    worst = (function(-index[:, None, None] * probes, members[:, None]) * sign).argmin(axis=1)
+    return np.concatenate([first[:, None], chosen, probes[worst, None]], axis=1)
 
 
 def descend_from_each(function: SideFunction, members: Array, index: Array, starts: Array) -> Found:
@@ -76,13 +85,39 @@ def descend_from_each(function: SideFunction, members: Array, index: Array, star
     heading = unit(normal).reshape(count, each, dimension)
     alike = (heading @ heading.transpose(0, 2, 1) > 0.99) | np.eye(each, dtype=bool)
     leader = np.where(alike, promise.reshape(count, 1, each), np.inf).argmin(axis=2)
+    leader[:, 0] = 0
     offsets = each * np.arange(count)[:, None]
     leaders, led = np.unique(leader + offsets, return_inverse=True)
     found = descend(function, members[leaders], index[leaders], starts[leaders], normal[leaders])
+    # A plane that promised much more than the search delivered may lie beyond a jump.
+    gain = np.sign(index[leaders]) * found.value - promise[leaders]
+    unkept = np.flatnonzero(gain > 0.1 * found.slope)
+    if len(unkept):
+        k = leaders[unkept]
+        direction, value = _along_arc(function, members[k], index[k], starts[k], unit(normal[k]))
+        margin = np.sign(index[k]) * (found.value[unkept] - value)
+        better = margin > 10 * _TOLERANCE * found.slope[unkept] + 1e-12
+        won = unkept[better]
+        found.direction[won], found.value[won] = direction[better], value[better]
+        found.settled[won] = False
     found = found.take(led.ravel())
     # Within the tolerance, a settled search outranks one that merely passed by.
     score = found.value * np.sign(index) - 3 * _TOLERANCE * found.slope * found.settled
     return found.take(score.reshape(count, each).argsort(axis=1, kind="stable") + offsets)
+
+
+def _along_arc(
+    function: SideFunction, members: Array, index: Array, start: Array, end: Array
+) -> tuple[Array, Array]:
+    """The most adverse direction between two, and its value, without using a gradient."""
+    rows, centre, width = np.arange(len(index)), np.full(len(index), 0.5), 0.5
+    for _ in range(4):
+        shares = np.clip(centre[:, None] + width * np.linspace(-1, 1, 11), 0, 1)
+        tried = unit(start[:, None] + shares[..., None] * (end - start)[:, None])
+        values = function(-index[:, None, None] * tried, members[:, None])
+        best = (np.sign(index)[:, None] * values).argmin(axis=1)
+        centre, width = shares[rows, best], width / 5
+    return tried[rows, best], values[rows, best]
 
 
 def descend(
@@ -111,7 +146,8 @@ def descend(
         joint, least = _least_of_two((normal, height), _lowered(other, u, value), r)
         done = (value - least <= allowed) & (value <= best[rows] + allowed)
         settled[rows[done]] = True
-        go = ~done & (length > 0)
+        stuck = value - height + r * length <= allowed
+        go = ~done & ~stuck & (length > 0)
         if not go.any():
             break
         planes = [tuple(x[go] for x in plane) for plane in (new, other)]

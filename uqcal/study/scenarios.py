@@ -145,7 +145,7 @@ def _table_columns(table: "Table", wanted: list[str], taken: set[str]) -> dict[s
     """Every column that is whole, as numbers or as text. A wanted one must be numbers."""
     from uqcal.data.columns import fold
 
-    columns, headers = {}, {fold(header) for header in table.headers}
+    columns = {}
 
     def numbers(name: str) -> Array:
         return table.evaluate(f"`{name.replace('`', '``')}`", "scenarios.table")
@@ -160,7 +160,7 @@ def _table_columns(table: "Table", wanted: list[str], taken: set[str]) -> dict[s
             with suppress(InputError):
                 columns[header] = table.labels(header).astype(object)
     for name in wanted:
-        if fold(name) in headers:
+        if table.has(name):
             text = not table.source.column(name, "scenarios.table").numeric
             columns[name] = table.labels(name).astype(object) if text else numbers(name)
     return columns
