@@ -60,7 +60,7 @@ def test_bad_input_exits_with_2(cli, problem, tmp_path):
 
 def test_python_code_needs_trust_and_its_printing_stays_out_of_the_json(cli, problem, tmp_path):
     (tmp_path / "bar.py").write_text(
-        "open(__file__ + '.ran', 'w').close()\ndef bar(strength):\n print('hello')\n return strength"
+        "open(__file__ + '.ran', 'w').close()\ndef bar(strength):\n print('hi')\n return strength"
     )
     text = BAR.replace('"strength -', '"R -') + 'model.python = "bar.py:bar"'
     refused = cli("reliability", problem(text))

@@ -10,6 +10,7 @@ import pytest
 
 from uqcal.core import parallel, progress
 from uqcal.core.errors import ComputationError, InputError
+from uqcal.study.api import run
 from uqcal.study.problem import failure_probability
 
 # This module cannot be imported by a worker, so the work is done by closures, sent by value.
@@ -100,7 +101,7 @@ def killing(worker, step, after):
     return progress.listening(listen)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_serial_result(cluster, tmp_path):
+def test_model_calls_on_a_cluster_that_loses_a_worker_give_the_serial_result(cluster, tmp_path):
     def model(f_c, f_y):
         (tmp_path / f"worker-{os.getpid()}").touch()
         time.sleep(0.002)
@@ -120,3 +121,23 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(cluster, tmp_path
     assert len(list(tmp_path.glob("worker-*"))) == 2
     assert [worker.poll() is None for worker in cluster.workers] == [False, True]
     assert shared == failure_probability(problem)
+
+
+def test_a_study_on_a_cluster_that_loses_a_worker_gives_the_serial_result(cluster):
+    study = {
+        "model": {"formula": "sqrt(f_c) * min(d, 250 + d / 4)"},
+        "uncertainty": {"mean": 1.1, "cov": 0.12},
+        "scenarios": {"f_c": [25, 40, 60], "d": {"from": 150, "to": 600, "count": 8}},
+        "variables": {
+            "f_c": {"dist": "lognormal", "cov": 0.15, "fractile": 0.05},
+            "d": {"dist": "normal", "std": 10},
+        },
+        "design": {"resistance": "R() / gamma_R", "factors": {"gamma_R": [0.5, 2.5]}},
+        "calibration": {"target": 3.8, "alpha_r": 0.8, "verify": 24},
+    }
+    with killing(cluster.workers[0], "Verifying on whole limit states", after=3):
+        shared = run(study, cache=False, scheduler=cluster.address)
+    assert [worker.poll() is None for worker in cluster.workers] == [False, True]
+    serial = run(study, cache=False)
+    assert shared.document == serial.document
+    assert shared.scenarios.equals(serial.scenarios)

@@ -97,7 +97,7 @@ def test_a_timeout_ends_the_program_and_what_it_started(program, tmp_path):
     )
     code = f"import subprocess\nsubprocess.run([sys.executable, '-S', '-c', {child!r}])"
     beat.touch()
-    with pytest.raises(ComputationError, match="timeout of 0.7 s"):
+    with pytest.raises(ComputationError, match=r"timeout of 0.7 s"):
         program(code, timeout=0.7).evaluate({"x": 1})
     time.sleep(0.1)
     beats = beat.read_text()
@@ -121,7 +121,7 @@ def test_a_python_function_can_time_out_or_fail(tmp_path):
     (tmp_path / "m.py").write_text("import time\ndef f(a):\n time.sleep(60 / a)")
     with pytest.raises(ComputationError, match="timeout"):
         python_model("m.py:f", tmp_path, True, timeout=0.3).evaluate({"a": 1})
-    with pytest.raises(ComputationError, match="a = 0.0: ZeroDivisionError"):
+    with pytest.raises(ComputationError, match=r"a = 0.0: ZeroDivisionError"):
         python_model("m.py:f", tmp_path, True, costly=True).evaluate({"a": 0})
 
 

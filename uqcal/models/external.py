@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -68,17 +69,10 @@ class Costly:
         return value
 
 
-@dataclass(frozen=True)
-class _InFile:
-    """A function by its file and name, which is how a worker finds it again."""
-
-    path: str
-    name: str
-    version: str
-
-    def __call__(self, /, **inputs: Any) -> Any:
-        function: Any = load(self.path, self.name, self.version)
-        return function(**inputs)
+def _in_file(path: str, name: str, version: str, /, **inputs: Any) -> Any:
+    """Call a function by its file and name, which is how a worker finds it again."""
+    function: Any = load(path, name, version)
+    return function(**inputs)
 
 
 def python_model(
@@ -106,7 +100,8 @@ def python_model(
         raise InputError(f"model.python: {file} cannot be loaded: {error!r}") from error
     if function is None:
         raise InputError(f'model.python: {file} has no function "{name}".')
-    model, call = from_function(function), _InFile(path, name, identity)
+    # A partial is opaque to core.cache, as it must be: the function may read files of its own.
+    model, call = from_function(function), partial(_in_file, path, name, identity)
     if timeout is not None:
         arguments = (sys.executable, "-m", load.__module__, path, name)
         return replace(model, function=Costly(Command(arguments, timeout, others), identity))

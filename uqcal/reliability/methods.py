@@ -51,8 +51,8 @@ def _spot_check(found: Linearised, effort: Effort, solution: Solution) -> None:
         solution.warnings.append('The limit state has no value at some likely points. Use "auto".')
     elif abs(rough.estimate.beta - beta) > 0.1 + 3 * min(rough.error, 0.5) / max(abs(beta), 1):
         solution.warnings.append(
-            f"A rough sample gives beta = {rough.estimate.beta:.2f} against {beta:.2f}: the surface "
-            'is strongly curved, or has another mode. Check with "auto".'
+            f"A rough sample gives beta = {rough.estimate.beta:.2f} against {beta:.2f}: the "
+            'surface is strongly curved, or has another mode. Check with "auto".'
         )
 
 
@@ -84,6 +84,8 @@ def approximate(found: Linearised, method: str, solution: Solution) -> None:
             "SORM does not hold here: the design point is a corner, or the surface bends too "
             'tightly round the origin. Use "auto".'
         )
+    elif points and np.isinf(solution.estimate.beta):
+        solution.doubt('The tangent planes leave no room for one of the outcomes. Use "auto".')
     elif not found.intersects and any(point.corner for point in points[:1]):
         solution.warnings.append(
             "The design point is a corner, where one tangent plane overstates the probability "

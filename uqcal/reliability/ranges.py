@@ -32,7 +32,7 @@ def keeps_sign(
     low = np.full((1, max(len(names), 1)), -REACH)
     high, seen = -low, 0
     while len(low) and (seen := seen + low.size) < _BOXES:
-        known: dict[str, Range] = {name: (x, x) for name, x in {**constants, "pi": np.pi}.items()}
+        known: dict[str, Range] = {name: (np.float64(x),) * 2 for name, x in constants.items()}
         with np.errstate(all="ignore"):
             for i, name in enumerate(names):
                 known[name] = variables[name].at(low[:, i]), variables[name].at(high[:, i])

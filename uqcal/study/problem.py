@@ -167,7 +167,7 @@ def _is_certain(space: Space, settings: Settings, safe: bool) -> bool:
         text = f"{'max' if settings.system == 'parallel' else 'min'}({', '.join(texts)})"
     try:
         return ranges.keeps_sign(text, space.variables, space.constants, safe)
-    except InputError:  # Together the expressions can pass the limit on one's length.
+    except (InputError, RecursionError):  # Very long expressions go without a proof.
         return False
 
 
