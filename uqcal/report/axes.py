@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqcal.report.chart import Axis, Band, Bars, Chart, Line, Mark, Points
+from uqcal.report.chart import Axis, Band, Bars, Chart, Line, Mark, Points, Rule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,26 +48,44 @@ def _axis(axis: Axis, name: str, ax: "Axes") -> None:
         drawn.set_ticks(places, map(_literal, texts), rotation=45 * (len("".join(texts)) > 36))
 
 
+def _legend(handles: list[Any], ax: "Axes") -> float:
+    """Put the legend along the top, and return the share of the axes' height that it takes."""
+    from matplotlib.font_manager import FontProperties
+
+    size = FontProperties(size="small").get_size_in_points()
+    width, height = (pixels * 72 / ax.figure.dpi for pixels in (ax.bbox.width, ax.bbox.height))
+    longest = max(len(handle.get_label()) for handle in handles)
+    columns = min(max(int(width / (size * (0.52 * longest + 2.8))), 1), len(handles))
+    spacing = {"handlelength": 1.5, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.3}
+    legend = ax.legend(
+        handles=handles, loc="upper left", ncols=columns, fontsize=size, frameon=False, **spacing
+    )
+    for handle in legend.legend_handles:
+        if handle is not None and hasattr(handle, "set_sizes"):
+            handle.set_sizes([22])
+    return min(size * (1.3 * -(-len(handles) // columns) + 1) / height, 0.5)
+
+
 def draw(chart: Chart, ax: "Axes | None") -> "Axes":
-    labelled = [mark for mark in chart.marks if mark.label]
-    stacked = sum(isinstance(mark, Bars) for mark in labelled) > 1
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(6.4 if stacked else 5.2, 3.5), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(5.5, 3.7), layout="constrained")[1]
     drawn = [(mark, _mark(mark, ax)) for mark in chart.marks]
     _axis(chart.x, "x", ax)
     _axis(chart.y, "y", ax)
     if chart.title:
         ax.set_title(_literal(chart.title), fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
-    if labelled:
-        handles = [artist for mark, artist in drawn if mark.label]
-        place: dict[str, Any] = {"loc": "best"}
-        if stacked:
-            handles, place = handles[::-1], {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        legend = ax.legend(handles=handles, fontsize="small", edgecolor="none", **place)
-        for handle in legend.legend_handles:
-            if handle is not None and hasattr(handle, "set_sizes"):
-                handle.set_sizes([22])
+    if handles := [artist for mark, artist in drawn if mark.label]:
+        # The axis grows to make room. Outside the axes, a legend is cut off by most layouts.
+        below = 1 - _legend(handles, ax)
+        scale = ax.yaxis.get_transform()
+        low, high = scale.transform(np.array(ax.get_ylim()))
+        if any(isinstance(mark, Bars) for mark in chart.marks):
+            ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high + 1e-6])
+        ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / below])))
+        for mark, artist in drawn:
+            if isinstance(mark, Rule) and mark.axis == "x":
+                artist.set_ydata([0, below])
     return ax

@@ -161,12 +161,12 @@ def residuals(groups: Groups, name: str, unit: str = "") -> Chart:
     exact = ~_censored(groups, len(x)) & np.isfinite(x) & np.isfinite(theta)
     if exact.sum() >= _LEAST_FOR_MOVING:
         at, mean, spread = moving(x[exact], theta[exact])
-        label = "Moving mean \u00b1 standard deviation"
+        label = "\u00b1 1 standard deviation"
         marks += [
             Band(at, mean - spread, mean + spread, label, GREEN, 0.25),
             Line(at, mean, "Moving mean", INK),
         ]
     if exact.any():
-        marks.append(Rule("y", theta[exact].mean(), "Mean of the tests", INK, ":"))
+        marks.append(Rule("y", theta[exact].mean(), "Overall mean", INK, ":"))
     axis = Axis(with_unit(name, unit), spans_decades(x[np.isfinite(x)]))
     return Chart(axis, Axis("Observed / predicted"), marks)

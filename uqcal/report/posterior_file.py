@@ -57,7 +57,10 @@ def _write(group: h5netcdf.Group, dataset: xr.Dataset) -> None:
         elif dtype.kind not in "fiu":
             values, dtype = values.astype(str).astype(object), np.dtype("O", metadata={"vlen": str})
         dimensions = tuple(map(_name, variable.dims))
-        group.create_variable(_name(name), dimensions, dtype, data=values).attrs.update(attributes)
+        large = values.size > 1000 and values.dtype.kind != "O"
+        packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if large else {}
+        written = group.create_variable(_name(name), dimensions, dtype, data=values, **packing)
+        written.attrs.update(attributes)
 
 
 def encode(result: Result, stamp: str) -> bytes:

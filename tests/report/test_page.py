@@ -1,0 +1,125 @@
+"""The page of each kind of study, from real runs."""
+
+import html
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import uqcal
+from uqcal.report import page
+
+STORED = Path(__file__).with_name("format_1")
+MEMBERS = {
+    "model": {"formula": "b * d * sqrt(f_c)"},
+    "scenarios": {"d": [200, 800], "f_c": 30, "b": 100},
+}
+BASE = {
+    **MEMBERS,
+    "uncertainty": {"mean": 1.1, "cov": 0.15},
+    "variables": {"d": {"dist": "normal", "std": 10}},
+    "design": {
+        "resistance": "R() / gamma",
+        "factors": {"gamma": [1, 3]},
+        "present": {"gamma": 1.2},
+    },
+    "calibration": {"target": 3.8, "alpha_r": 0.8, "verify": 1},
+}
+SUBSETS = {
+    "thin": {"where": "d < 300", "mean": 1.1, "cov": 0.2},
+    "deep": {"where": "d >= 300", "mean": 1.0, "cov": 0.1},
+}
+LOADS = {"preset": "slobbe-2022", "combinations": [["traffic"]]}
+
+
+def source_of(result):
+    return page.encode(result).decode()
+
+
+def words(source):
+    source = re.sub(r"<(script|style).*?</\1>", "", source, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", source)).split())
+
+
+@pytest.mark.parametrize(
+    ("changes", "present", "absent"),
+    [
+        ({}, ["Recommended gamma", "Present values suffice no", "has no loads"], ["Convention"]),
+        ({"loads": LOADS, "calibration.alpha_r": None}, ["Load ratio", "Convention"], ["no loads"]),
+        ({"design.factors.gamma": 1.5}, ["Reliability assessment", "stated factors"], ["Recomm"]),
+        ({"design.factors.gamma": {"fractile": 0.05}}, ["5 % fractile"], ["Recommended"]),
+        ({"scenarios.d": 300}, ["Scenario explorer"], []),
+        (
+            {
+                "design.resistance": "R(d=d - delta) / gamma",
+                "design.factors.delta": [0, 40],
+                "design.present.delta": 0,
+            },
+            ["Recommended gamma", "Recommended delta", "other factors held"],
+            [],
+        ),
+        (
+            {"uncertainty.mean": None, "uncertainty.cov": None, "uncertainty.subsets": SUBSETS},
+            ["thin Mean 1.100", "deep CoV 0.100"],
+            [],
+        ),
+        (
+            dict.fromkeys(["calibration", "design", "scenarios", "variables"]),
+            ["Mean of theta 1.100 taken as known"],
+            ["explorer", "Verification"],
+        ),
+    ],
+)
+def test_each_kind_of_study_says_what_applies_to_it(changes, present, absent, tmp_path):
+    uqcal.save(uqcal.run(BASE, changes), tmp_path)
+    source = (tmp_path / "report.html").read_text(encoding="utf-8")
+    text = words(source)
+    assert [phrase for phrase in present if phrase not in text] == []
+    assert [phrase for phrase in (*absent, "None", " nan") if phrase in text] == []
+    assert source_of(uqcal.load(tmp_path)) == source
+
+
+def test_the_study_on_the_page_gives_the_same_factor():
+    result = uqcal.run(BASE, {"loads": LOADS, "calibration.alpha_r": None})
+    study = re.search(r'<pre id="study">(.*?)</pre>', source_of(result), re.DOTALL)[1]
+    assert uqcal.run(tomllib.loads(html.unescape(study))).factors == result.factors
+
+
+def test_the_answer_comes_first_and_every_finding_is_shown(made_up):
+    text = words(source_of(made_up(text="own words")))
+    order = ["1.520", "90 % interval", "47 %", "1 warning", "Posterior density", "Objective"]
+    order += ["sensitivity factor", "Scenario explorer", "FORM, whole", "low high", "SHA-256"]
+    places = [text.index(phrase) for phrase in order]
+    assert places == sorted(places)
+
+
+def test_a_present_value_is_not_drawn_beside_a_factor_on_another_scale(made_up):
+    result = made_up()
+    assert "Present 1.5" in words(source_of(result))
+    result.document["calibration"]["present"]["factors"]["theta_k"] = 1.0
+    assert "Present 1.5" not in words(source_of(result))
+
+
+def test_results_of_format_1_still_open_without_matplotlib_or_pymc(tmp_path):
+    """The stored folder is the output of `uqcal run` on the study that its results.json holds.
+
+    Never regenerate it: it stands for the files that users already have.
+    """
+    result = uqcal.load(STORED)
+    assert result.uncertainty["theta"]["n"] == result.groups["tests"].sizes["test"] == 55
+    assert result.scenarios.weight.sum() == pytest.approx(1)
+    draws = result.groups["factors"]["gamma_R"]
+    assert float(draws.median()) == pytest.approx(result.factors["gamma_R"]["q50"])
+    script = (
+        "import sys, uqcal; uqcal.save(uqcal.load(sys.argv[1]), sys.argv[2]);"
+        "sys.exit(len({'matplotlib', 'pymc', 'arviz'} & set(sys.modules)))"
+    )
+    subprocess.run([sys.executable, "-c", script, STORED, tmp_path], check=True)
+    text = words((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert f"Recommended gamma_R {result.factors['gamma_R']['predictive']:.3f}" in text
+    for section in result.document["sections"].values():
+        assert section["title"] in text
+        assert all(table["caption"] in text for table in section["tables"])
