@@ -92,7 +92,7 @@ def test_both_formats_give_students_design_value(outcome):
 
 
 def test_the_results_are_saved_whole(outcome):
-    result, logs, _, folder = outcome
+    _, logs, _, folder = outcome
     assert (
         json.loads((folder / "results.json").read_text())["uncertainty"]["theta_LR"]["n"] == COUNT
     )

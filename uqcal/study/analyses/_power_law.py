@@ -61,8 +61,8 @@ def linearise(
     at = {name: marginal.mean for name, marginal in marginals.items()}
     point = values | {inputs[name]: at[name] for name in inputs}
     computed = sensitivity.exponents(model, point, inputs.values())
-    powers = {name: computed[inputs[name]] if name in inputs else 1.0 for name in marginals}
-    powers = {n: np.broadcast_to(stated.get(n, x), len(members)) for n, x in powers.items()}
+    own_powers = {name: computed[inputs[name]] if name in inputs else 1.0 for name in marginals}
+    powers = {n: np.broadcast_to(stated.get(n, x), len(members)) for n, x in own_powers.items()}
     terms = sensitivity.terms(model, {**dict.fromkeys(thetas, 1.0), **point}, powers, marginals)
     pairs = [pair for pair in problem.correlations if set(pair[:2]) <= set(own)]
     pairs += [(thetas[0], thetas[1], theta.correlation[0])] if len(thetas) > 1 else []

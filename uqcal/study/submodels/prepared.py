@@ -140,6 +140,7 @@ class FromTests(_Inside):
         inferred = [[summary[name][key]["q50"] for name in _NAMES] for key in ("mean", "cov")]
         headers = ["", "of the", "sample mean", "sample CoV", "posterior mean", "posterior CoV"]
         caption = "Measured ratios, and posterior medians without the measurement error"
+        values: dict[str, Any] = {n: {"mean": mean[i], "cov": cov[i]} for i, n in enumerate(_NAMES)}
         return sections.section(
             "The uncertainties of the two parts",
             [
@@ -152,7 +153,7 @@ class FromTests(_Inside):
                     caption, headers, zip(_NAMES, meanings, mean, cov, *inferred, strict=True)
                 )
             ],
-            **{name: {"mean": mean[i], "cov": cov[i]} for i, name in enumerate(_NAMES)},
+            **values,
             correlation=sample,
         )
 

@@ -4,7 +4,7 @@ theta = theta_FC^p theta_LR^q        (Yu 2023, equation 5)
 sigma^2 = p^2 sigma_FC^2 + q^2 sigma_LR^2 + 2 p q r sigma_FC sigma_LR
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ def propagate(
 def findings(
     title: str,
     case: str,
-    labels: Sequence[int] | Array,
+    labels: Array,
     found: Mapping[str, Array],
     direct: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
@@ -77,15 +77,23 @@ def findings(
     cov, sampled = found["cov"], found["cov_sampled"]
     error = np.where(sampled < _NO_SCATTER, 0, cov / np.maximum(sampled, _NO_SCATTER) - 1)
     failing = ~(np.abs(error) <= _AGREEMENT)
-    worst = np.argmax(np.abs(np.nan_to_num(error)))
+    flat = found["p"] == 0
+    worst = np.argmax(np.where(flat, -1, np.abs(np.nan_to_num(error))))
     text = [
         f"Propagated through the exponents, the global CoV runs from {cov.min():.3f} to "
         f"{cov.max():.3f}, and the mean from {found['mean'].min():.3f} to "
         f"{found['mean'].max():.3f}. The bands are 90 % credible intervals.",
-        f"Against Monte Carlo through the model, the propagated CoV is off by at most "
-        f"{error[worst]:+.1%} ({case} {labels[worst]}), and by over {_AGREEMENT:.0%} in "
-        f"{failing.sum()} of {len(cov)} cases. A calibration does not use this linearisation.",
+        f"Against Monte Carlo through the model, the propagated CoV is off by over "
+        f"{_AGREEMENT:.0%} in {failing.sum()} of {len(cov)} cases. A calibration does not use "
+        "this linearisation.",
     ]
+    if not flat.all():
+        text[1] += f" Its greatest error is {error[worst]:+.1%} ({case} {labels[worst]})."
+    if flat.any():
+        text.append(
+            f"That leaves out {flat.sum()} case(s) on the plateau, where the exponents are 0 and "
+            f"Monte Carlo gives a CoV of up to {sampled[flat].max():.3f}."
+        )
     axis = "resistance / plateau" if found["use"].any() else "p"
     columns: dict[str, Any] = {case: labels, axis: found["use"], "p": found["p"], "q": found["q"]}
     columns |= {"mean": found["mean"], "mean, 5 %": found["mean_q05"]}
