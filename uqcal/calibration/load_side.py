@@ -73,6 +73,12 @@ def _action(parts: tuple[Marginal, ...], method: str, seed: int, replicate: int 
     return np.exp(-values[0])
 
 
+def forget() -> None:
+    """Drop the actions' curves from memory, so that a timing includes them."""
+    _action_side.cache_clear()
+    _action.cache_clear()
+
+
 def _effect(
     cases: LoadCases, combination: Combination, method: str, seed: int, replicate: int | None
 ) -> _Effect:

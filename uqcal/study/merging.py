@@ -15,7 +15,7 @@ _KINDS = {
     "model": ((("name",), ("formula",), ("criterion",), ("python",), ("command",)), ()),
     "uncertainty": (
         (("tests",), ("summary",), ("mean", "cov"), ("posterior",)),
-        ("acts_on", "likelihood", "sampler"),
+        ("acts_on", "likelihood"),
     ),
 }
 _RIVALS = {"uncertainty": "submodels", "submodels": "uncertainty"}

@@ -1,0 +1,144 @@
+"""The scenarios of `ec2-shear`, solved one limit state at a time as other programs would.
+
+Each peer solves every row of a scenario's load combination, and the lowest index governs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import openturns as ot
+
+from uqcal.core.marginals import Marginal, log_moments
+
+_K = "min(1 + sqrt(200 / d), 2)"
+_RESISTANCE = (
+    f"b * d * max(0.18 * {_K} * (100 * min(A_sl / (b * d), 0.02) * f_c)^(1 / 3),"
+    f" 0.0525 * {_K}^1.5 * sqrt(f_c))"
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """theta R - effect * sum of (load * product of its parts), with every variable by name."""
+
+    variables: dict[str, Marginal]
+    parts: list[list[str]]
+    loads: list[float]
+
+    def limit_state(self, loads):
+        terms = (" * ".join([str(c), *p]) for c, p in zip(loads, self.parts, strict=True))
+        return f"theta * {_RESISTANCE}", f"effect * ({' + '.join(terms)})"
+
+
+def rows_of(problem, designed, scenario, theta):
+    member, case = problem.member[scenario], problem.case[scenario]
+    combination = problem.loads.combination_of(case)
+    shares = combination.shares[case - combination.first] * np.exp(designed.threshold[scenario])
+    common = {name: x.take(member) for name, x in problem.marginals(problem.members).items()}
+    common |= {"theta": theta, "effect": problem.loads.effect}
+    rows = []
+    for row in combination.rows:
+        named = [
+            {f"{action}{k}": part for k, part in enumerate(parts)}
+            for action, parts in zip(combination.actions, row.parts, strict=True)
+        ]
+        variables = common | {name: part for parts in named for name, part in parts.items()}
+        rows.append(Row(variables, [list(p) for p in named], (shares * row.coefficients).tolist()))
+    return rows
+
+
+def _form(function, distribution, start):
+    vector = ot.CompositeRandomVector(function, ot.RandomVector(distribution))
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(start)
+    solver.setMaximumCallsNumber(10_000)
+    solver.setMaximumConstraintError(1e-3)
+    solver.setMaximumResidualError(1e-3)
+    algorithm = ot.FORM(solver, ot.ThresholdEvent(vector, ot.Less(), 0.0))
+    try:
+        algorithm.run()
+    except (RuntimeError, TypeError):
+        return None
+    return algorithm.getResult()
+
+
+def plain(row):
+    """Physical marginals, a symbolic limit state, and a start at the means."""
+    marginals = []
+    for x in row.variables.values():
+        mean, std = float(x.mean), float(x.std)
+        kind = {"lognormal": ot.LogNormalMuSigma, "gumbel": ot.GumbelMuSigma}.get(x.family)
+        marginals.append(kind(mean, std).getDistribution() if kind else ot.Normal(mean, std))
+    distribution = ot.JointDistribution(marginals)
+    function = ot.SymbolicFunction(list(row.variables), [" - ".join(row.limit_state(row.loads))])
+    result = _form(function, distribution, distribution.getMean())
+    return np.nan if result is None else result.getHasoferReliabilityIndex()
+
+
+class Tuned:
+    """Standard normal space, one symbolic function for each kind of row, and warm starts."""
+
+    def __init__(self):
+        self.functions, self.starts = {}, {}
+
+    def prepare(self, row):
+        """What a tuned loop works out once: the row's function, and its parameters."""
+        names, lines, parameters = list(row.variables), [], []
+        for name, x in row.variables.items():
+            mean, std, score = float(x.mean), float(x.std), f"u_{name}"
+            if x.family == "lognormal":
+                mean, std = log_moments(mean, std / mean)
+            elif x.family == "gumbel":
+                std *= np.sqrt(6) / np.pi
+                mean, score = mean - np.euler_gamma * std, f"-ln(-ln(erfc(-{score} / sqrt(2)) / 2))"
+            value = f"m_{name} + s_{name} * ({score})"
+            lines.append(f"var {name} := {f'exp({value})' if x.family == 'lognormal' else value};")
+            parameters += [mean, std]
+        key = tuple(names)
+        if key not in self.functions:
+            loads = [f"c{k}" for k in range(len(row.loads))]
+            inputs = [f"u_{n}" for n in names] + [f"{p}_{n}" for n in names for p in "ms"] + loads
+            strength, effect = row.limit_state(loads)
+            text = " ".join([*lines, f"g := ln({strength}) - ln({effect});"])
+            whole = ot.SymbolicFunction(inputs, ["g"], text)
+            fixed = list(range(len(names), len(inputs)))
+            function = ot.ParametricFunction(whole, fixed, [1.0] * len(fixed))
+            self.functions[key] = function, ot.Normal(len(names))
+        return key, parameters, np.array(row.loads)
+
+    def solve(self, prepared, label, scale=1.0):
+        key, parameters, loads = prepared
+        function, normal = self.functions[key]
+        function.setParameter([*parameters, *(scale * loads)])
+        # min and max have no symbolic gradient, and the default would also step each parameter.
+        function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-6, function.getEvaluation()))
+        result = _form(function, normal, self.starts.get(label, [0.0] * len(key)))
+        if result is None:
+            return np.nan
+        self.starts[label] = result.getStandardSpaceDesignPoint()
+        return result.getHasoferReliabilityIndex()
+
+
+def pystra(row):
+    import pystra as ra
+
+    model = ra.StochasticModel()
+    kinds = {"normal": ra.Normal, "lognormal": ra.Lognormal, "gumbel": ra.Gumbel}
+    for name, x in row.variables.items():
+        model.addVariable(kinds[x.family](name, float(x.mean), float(x.std)))
+
+    def margin(theta, effect, b, d, f_c, A_sl, **parts):
+        k = np.minimum(1 + np.sqrt(200 / d), 2)
+        base = 0.18 * k * (100 * np.minimum(A_sl / (b * d), 0.02) * f_c) ** (1 / 3)
+        load = sum(
+            c * np.prod([parts[name] for name in names], axis=0)
+            for c, names in zip(row.loads, row.parts, strict=True)
+        )
+        return theta * b * d * np.maximum(base, 0.0525 * k**1.5 * np.sqrt(f_c)) - effect * load
+
+    options = ra.AnalysisOptions()
+    options.setPrintOutput(False)
+    form = ra.Form(model, ra.LimitState(margin), options)
+    with np.errstate(all="ignore"):
+        form.run()
+    return float(np.squeeze(form.getBeta()))
