@@ -3,7 +3,6 @@ import pytest
 
 STUDY = """
 model.formula = "min(1 + sqrt(200 / d), 2) * f_c^(1/3) * d"
-uncertainty = { mean = 1, cov = 0.1 }
 scenarios = { d = [150, 800], f_c = 30 }
 variables.f_c = { dist = "lognormal", cov = 0.15 }
 """
@@ -30,6 +29,11 @@ def test_it_never_overwrites_another_table(cli, study, tmp_path):
     done = cli("exponents", study, "--out", tmp_path / "tests.csv")
     assert done.status == 2 and "no table of exponents" in done.err
     assert (tmp_path / "tests.csv").read_text() == "d,V\n1,2\n"
+
+
+def test_a_misspelt_variable_is_refused(cli, study):
+    done = cli("exponents", study, "--set", 'variables.D={ dist = "normal", std = 5 }')
+    assert done.status == 2 and 'Did you mean "d"' in done.err
 
 
 def test_design_values_need_a_design(cli, study):

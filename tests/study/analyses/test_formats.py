@@ -46,6 +46,19 @@ def test_correlated_parts_and_material_factors_enter_both_formats():
     assert values["A"]["gamma_FC"]["plug_in"] == pytest.approx(exact**2 / 1.33 ** (2 / 3), rel=1e-3)
 
 
+def test_under_loads_format_b_is_the_studys_own_global_factor():
+    loads = {
+        "ratios": [0.3, 0.6],
+        "permanent": {"gamma": "gamma_G", "parts": [{"dist": "normal", "cov": 0.1}]},
+        "variable": {"q": {"gamma": 1.5, "parts": [{"dist": "gumbel", "cov": 0.3}]}},
+    }
+    changes = {"loads": loads, "design.factors.gamma_G": 1.35, "design.present": {"gamma_R": 1.4}}
+    result = uqcal.run(STUDY, changes)
+    values, own = result.document["sections"]["formats"]["values"], result.factors["gamma_R"]
+    assert values["B"]["gamma_V"]["plug_in"] == pytest.approx(own["plug_in"], rel=1e-3)
+    assert values["equivalent"]["gamma_V"]["mean"] == pytest.approx(own["plug_in"], rel=1e-3)
+
+
 def test_format_a_follows_a_criterion_whose_weight_varies():
     changes = {
         "model.criterion": "a / (1 + strain)",

@@ -68,6 +68,14 @@ def _cases(
     return Cases(model, columns, point, at, marginals, copula, **rest)
 
 
+def _check_names(model: Model, random: Any) -> None:
+    for name in random.variables:
+        if name not in model.inputs:
+            hint = suggest(name, model.inputs)
+            raise InputError(f'variables: the model has no input "{name}". {hint}')
+    copula_factor(list(random.variables), random.correlations, "correlations")
+
+
 def of_values(
     source: Any, values: Any, variables: Mapping[str, Any], correlations: Sequence[Any], at: str
 ) -> Cases:
@@ -77,11 +85,7 @@ def of_values(
         for name, spec in variables.items()
     }
     random = _Random.parse({"variables": stated, "correlations": list(correlations)})
-    for name in random.variables:
-        if name not in model.inputs:
-            hint = suggest(name, model.inputs)
-            raise InputError(f'variables: the model has no input "{name}". {hint}')
-    copula_factor(list(random.variables), random.correlations, "correlations")
+    _check_names(model, random)
     columns = _columns(values)
     idle = [] if hasattr(values, "columns") else [n for n in columns if n not in model.inputs]
     warnings = [f'The model has no input "{n}". {suggest(n, model.inputs)}' for n in idle]
@@ -107,9 +111,13 @@ def _columns(values: Any) -> dict[str, Array]:
 
 
 def of_study(source: Any, changes: Mapping[str, Any] | None, trust: bool, at: str) -> Cases:
+    from uqcal.study.loading import resolve
     from uqcal.study.planning import plan
 
-    planned = plan(source, changes, trust)
+    document, base = resolve(source, changes)
+    if not document.keys() & {"uncertainty", "submodels", "calibration"}:
+        document = {**document, "uncertainty": {"mean": 1, "cov": 0}}  # Exponents need none.
+    planned = plan(document, trust=trust, base=base)
     model, study = planned.model, planned.study
     if model is None:
         raise InputError("The study has no [model], only predictions, and so no exponents.")
@@ -119,6 +127,8 @@ def of_study(source: Any, changes: Mapping[str, Any] | None, trust: bool, at: st
         return _cases(model, columns, nothing, "tests", {}, warnings=warnings)
     if planned.members is None:
         raise InputError(f'The study has no [scenarios], and so no {at} values. Use "tests".')
+    if planned.problem is None:
+        _check_names(model, study)
     columns, warnings = planned.members.columns, planned.warnings
     moved: Columns = {}
     if at == "design" or (study.design and study.design.solve):
