@@ -27,7 +27,7 @@ FIBRE = {
             "d": "d_mm",
             "rho": "rho_pct / 100",
             "f_c": "fc_MPa",
-            "f_ct": "where(fc_MPa <= 58, 0.3 * (fc_MPa - 8) ** (2 / 3), 2.12 * ln(1 + fc_MPa / 10))",
+            "f_ct": "where(fc_MPa <= 58, 0.3 * (fc_MPa - 8) ** (2/3), 2.12 * ln(1 + fc_MPa / 10))",
             "f_Ftu": "0.06 * fR1_MPa + 0.3 * fR3_MPa",
         },
         "keep": "failure != 'WS'",

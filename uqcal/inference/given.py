@@ -162,6 +162,8 @@ def _draws(
             f"{key}: {chains * length} draw(s) are too few; give at least {LEAST_DRAWS}. "
             "State a known uncertainty by its mean and cov."
         )
+    if "tau" in arrays and np.allclose(arrays["tau"] * arrays["sigma"] ** 2, 1):
+        del arrays["tau"]  # By an older convention it is the precision, not a scatter of series.
     if "mean" in arrays:
         mean, cov = arrays["mean"], arrays["cov"]
         mu, sigma = (mean, mean * cov) if family == "normal" else log_moments(mean, cov)

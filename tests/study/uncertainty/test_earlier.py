@@ -83,6 +83,12 @@ def test_an_arviz_object_reaches_a_run_and_its_files(tmp_path):
     assert np.array_equal(again.posterior["mu"], draws["mu"])
 
 
+def test_a_precision_is_not_taken_for_the_scatter_of_series():
+    for tau, kept in ((normal_draws()["sigma"] ** -2, False), (normal_draws()["sigma"], True)):
+        inference = uqcal.infer(posterior=normal_draws(tau=tau))
+        assert ("tau" in inference.summary["theta"]["parameters"]) == kept
+
+
 def test_draws_of_the_mean_and_cov_in_any_layout():
     mu, sigma = normal_draws().values()
     natural = {"mean": np.exp(mu + sigma**2 / 2), "cov": np.sqrt(np.expm1(sigma**2))}
