@@ -138,7 +138,7 @@ def test_form_and_sorm_say_when_they_do_not_hold():
     with pytest.warns(RuntimeWarning, match="SORM does not hold"):
         result = failure_probability("max(2 - x, 2 - y)", XY, method="sorm")
     assert not result.converged and result.to_dict()["pf"] is None
-    with pytest.warns(RuntimeWarning, match='Use "auto"'):
+    with pytest.warns(RuntimeWarning, match="A rough sample"):
         assert not failure_probability("x^2 + y^2 - 1e-4", XY, method="form").converged
     with pytest.warns(RuntimeWarning, match="No design point"):
         assert not failure_probability(lambda x: 1 + x**2, XY, method="form").converged

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any, TypeVar
 
-from uqcal import __version__
 from uqcal.core import progress
 from uqcal.core.errors import ComputationError, InputError
 
@@ -37,7 +37,7 @@ class _Workers:
         futures: list[Future[bytes]] = []
         try:
             for batch in batches:
-                futures.append(self.executor.submit(_work, __version__, task, _packed(batch)))
+                futures.append(self.executor.submit(_work, _version(), task, _packed(batch)))
             yield futures
         except self.faults as error:
             raise ComputationError(self.advice) from error
@@ -114,9 +114,19 @@ def _packed(value: Any) -> bytes:
         ) from error
 
 
+@cache
+def _version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("uqcal")
+    except metadata.PackageNotFoundError:
+        return "from a source folder"
+
+
 def _work(version: str, task: bytes, batch: bytes) -> bytes:
-    if version != __version__:
-        raise ComputationError(f"A worker has uqcal {__version__}, but this run needs {version}.")
+    if version != _version():
+        raise ComputationError(f"A worker has uqcal {_version()}, but this run needs {version}.")
     function = pickle.loads(task)
     try:
         return _packed([function(item) for item in pickle.loads(batch)])

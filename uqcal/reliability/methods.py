@@ -47,10 +47,11 @@ def _spot_check(found: Linearised, effort: Effort, solution: Solution) -> None:
     size = min(3000, effort.calls)
     rough = simulation.from_density(system, Mixture.blend(parts), found.sign, rng, 0.0, size)
     beta = solution.estimate.beta
+    gap = abs(rough.estimate.beta - beta) - 3 * min(rough.error, 0.5) / max(abs(beta), 1)
     if rough.undefined > 0.02 * rough.rare and solution.method != "importance":
         solution.warnings.append('The limit state has no value at some likely points. Use "auto".')
-    elif abs(rough.estimate.beta - beta) > 0.1 + 3 * min(rough.error, 0.5) / max(abs(beta), 1):
-        solution.warnings.append(
+    elif gap > 0.1:
+        (solution.doubt if gap > 1 else solution.warnings.append)(
             f"A rough sample gives beta = {rough.estimate.beta:.2f} against {beta:.2f}: the "
             'surface is strongly curved, or has another mode. Check with "auto".'
         )
