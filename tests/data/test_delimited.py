@@ -39,6 +39,9 @@ FORMS = {
     "header as a comment": "# Made by a script\n# " + SPACED,
     "CSV header as a comment": "# " + CLEAN,
     "whitespace with notes": f"Shear tests on beams of series A\n{SPACED}All were cast here",
+    "whitespace with a count": SPACED + "3 tests in total",
+    "tabs with a count": CLEAN.replace("Müller A", '"Müller A"').replace(",", "\t")
+    + "3 tests in all",
     "thousands commas": CLEAN.replace("1250.5", '"1,250.5"').replace("12345", '"12,345"'),
     "thousands points": GERMAN.replace("1250,5", "1.250,5").replace("12345", "12.345"),
     "thousands spaces": GERMAN.replace("1250,5", "1 250,5").replace("12345", "12\u202f345"),

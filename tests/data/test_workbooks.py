@@ -225,3 +225,12 @@ def test_an_old_workbook_that_claims_billions_of_cells(read, databases):
         assert "is damaged" in str(error)
     else:
         assert len(table) == 728
+
+
+def test_an_error_cell_in_ods_is_not_taken_for_a_number(read):
+    def spoil(text):
+        extension = 'xmlns:calcext="urn:calcext" calcext:value-type="error"'
+        return text.replace('office:value="980.0"', f'office:value="0" {extension}')
+
+    with pytest.raises(InputError, match='row 3, column "V": "#ERROR"'):
+        read(edited(ods(), "content.xml", spoil)).evaluate("V")

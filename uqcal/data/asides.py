@@ -103,6 +103,9 @@ class Sorter:
             remarks = set()
         below = True
         for number in reversed(list(self.rows)):
+            if below and self._is_sentence(number):
+                self._drop(number, "a note")
+                continue
             if number in self.labels and self.counts[number]:
                 continue
             if not below and self._is_heading(number):
@@ -112,6 +115,13 @@ class Sorter:
                 self._drop(number, "a note")
             else:
                 below = False
+
+    def _is_sentence(self, number: int) -> bool:
+        """Whether the row is a note that a whitespace table has split into words."""
+        spaced = (self.grid.separator or "").startswith(" ")
+        words = sum(map(is_word, self.whole[number]))
+        texts = len(self.headers) - len(self.numeric)
+        return spaced and words > max(texts + 1, 2) and not self._full(number)
 
     def _is_heading(self, number: int) -> bool:
         row = self.rows[number]
@@ -143,9 +153,7 @@ class Sorter:
             return True
         if not below:
             return False
-        spaced = (self.grid.separator or "").startswith(" ")
-        prose = wording.is_prose(wording.joined(row) if spaced and not self._full(number) else lead)
-        if prose and not spaced and row[0] != "":
+        if (prose := wording.is_prose(lead)) and row[0] != "":
             # Three words are no sign of a note under labels such as "Kani et al.".
             above = [cells[0] for n, cells in self.rows.items() if n < number and self._full(n)]
             prose = not any(wording.is_prose(spelling(value)) for value in above)

@@ -91,7 +91,12 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
 
 def _separator(sample: str) -> str:
     """The separator that puts the most rows of numbers under a header of the same length."""
-    fits = {mark: _fit(sample, mark) for mark in (*_MARKS, SPACE, ALIGNED)}
+    fits = {mark: _fit(sample, mark) for mark in _MARKS}
+    # Split at its spaces, a note under a table with tabs could pass for one more row.
+    lines = [line for line in sample.split("\n") if "\t" in line.strip() or not fits["\t"][0]]
+    fits |= {mark: _fit("\n".join(lines), mark) for mark in (SPACE, ALIGNED)}
+    if 0 < fits["\t"][0] == max(fit[0] for fit in fits.values()):
+        return "\t"
     if not any(fits[mark][0] for mark in _MARKS):
         fits[ONE_COLUMN] = _fit(sample, ONE_COLUMN)
     best = max(fits, key=fits.__getitem__)
