@@ -37,10 +37,10 @@ def main():
         built_in = partial(BUILT_IN.evaluate, {**slab, "r_s": 1400, "r_q": 1400})
         error = np.abs(formulas() / with_scipy(a, b) - 1).max()
         reference = seconds(partial(with_scipy, a, b), repeats)
+        ratios = [reference / seconds(own, repeats) for own in (formulas, built_in)]
         print(
-            f"{size:>7,} points, SciPy's time over uqcal's: {reference / seconds(formulas, repeats):.1f} "
-            f"for formulas, {reference / seconds(built_in, repeats):.1f} for level II. "
-            f"The roots agree to {error:.0e}."
+            f"{size:>7,} points, SciPy's time over uqcal's: {ratios[0]:.1f} for formulas, "
+            f"{ratios[1]:.1f} for level II. The roots agree to {error:.0e}."
         )
 
 
