@@ -6,7 +6,7 @@ The names below are the public API. Everything in the subpackages may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from uqcal.core.version import __version__
 
 if TYPE_CHECKING:
     from uqcal.core.errors import ComputationError, InputError
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ComputationError",
     "InputError",
+    "__version__",
     "calibrate",
     "compare",
     "exponents",
@@ -62,4 +63,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return __all__

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from uqcal import __version__
 from uqcal.calibration.calibrate import Calibrated, calibrate
 from uqcal.calibration.memo import Memo
 from uqcal.core import cache, progress
 from uqcal.core.errors import InputError
 from uqcal.core.posterior import Posterior
 from uqcal.core.sections import plain
+from uqcal.core.version import __version__
 from uqcal.study import analyses
 from uqcal.study.inferred import Inference
 from uqcal.study.planning import Plan, plan, varied
