@@ -44,6 +44,9 @@ def test_latex_runs_no_command_of_the_user(made_up, hostile):
         "textless",
         "textgreater",
         "texttt",
+        "scriptsize",
+        "setlength",
+        "tabcolsep",
         "char",
     }
     assert r"gamma\_R & 1.520 & 1.500 &" in text

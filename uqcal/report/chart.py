@@ -133,12 +133,14 @@ def visible(x: Array, y: Array, weight: Array | None = None, cells: int = 110) -
 def histogram(draws: Array, low: float, high: float) -> list[Mark]:
     """The density of `draws`, darker between `low` and `high`."""
     start, end = np.quantile(draws, [0.001, 0.995])
-    step = (high - low) / 20
+    count = int(np.clip(np.sqrt(len(draws)) / 4, 6, 20))
+    step = (high - low) / count
     # The edges fall on the ends of the interval, so that no bar lies across one.
-    steps = np.arange(max(np.floor((start - low) / step), -30), min((end - low) / step, 50) + 1)
+    first, last = np.clip([(start - low) / step, (end - low) / step], -2 * count, 3 * count)
+    steps = np.arange(np.floor(first), last + 1)
     edges = low + step * steps
     density = np.histogram(draws, edges)[0] / (len(draws) * step)
-    inside = (steps[:-1] >= 0) & (steps[:-1] < 20)
+    inside = (steps[:-1] >= 0) & (steps[:-1] < count)
     return [
         Bars(edges[:-1][part], edges[1:][part], 0.0, density[part], label, BLUE, opacity)
         for part, label, opacity in ((~inside, "", 0.2), (inside, "90 % interval", 0.5))

@@ -55,12 +55,16 @@ def _table(table: tables.Table) -> Iterator[str]:
     )
     head = [r"\toprule", _row(table["columns"]), r"\midrule"]
     caption = rf"\caption{{{escaped(table['caption'])}}}"
+    letters = sum(
+        min(max(map(len, column)), 40) + 2 for column in zip(table["columns"], *rows, strict=True)
+    )
+    size = [r"\scriptsize\setlength{\tabcolsep}{2pt}"] if letters > 95 else []
     if len(rows) > 35:
-        yield from (rf"\begin{{longtable}}{{{layout}}}", caption + r" \\")
+        yield from (r"\begingroup", *size, rf"\begin{{longtable}}{{{layout}}}", caption + r" \\")
         yield from (*head, r"\endfirsthead", *head, r"\endhead", *map(_row, rows))
-        yield from (r"\bottomrule", r"\end{longtable}", "")
+        yield from (r"\bottomrule", r"\end{longtable}", r"\endgroup", "")
     else:
-        yield from (r"\begin{table}[htbp]", r"\centering", caption)
+        yield from (r"\begin{table}[htbp]", r"\centering", caption, *size)
         yield from (rf"\begin{{tabular}}{{{layout}}}", *head, *map(_row, rows))
         yield from (r"\bottomrule", r"\end{tabular}", r"\end{table}", "")
 

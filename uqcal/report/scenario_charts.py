@@ -111,7 +111,7 @@ def beta(result: Result, x: str | None, combination: str | None = None) -> Chart
     frame, across = _selected(result, x, combination)
     column, every = beta_column(result), result.scenarios
     index, weight = frame[column].to_numpy(float), frame["weight"].to_numpy(float)
-    largest = 4.6 if len(every) < 200 else 3.6
+    largest = 4.6 if len(every) < 200 or combination is None else 3.6
     radius = np.maximum(largest * np.sqrt(weight / (weight.max() or 1.0)), 1.0)
     marks: list[Mark] = []
 
@@ -126,11 +126,11 @@ def beta(result: Result, x: str | None, combination: str | None = None) -> Chart
     if combination is None and 1 < len(names) <= 6:
         for number, name in enumerate(names):
             part = (frame["combination"] == name).to_numpy(bool) & (weight > 0)
-            add(part, name, *style(number)[:2], 0.4)
+            add(part, name, *style(number)[:2], 0.65)
     else:
         add(weight > 0, "Scenario, area by weight", *style(0)[:2], 0.4)
     classes, centres = _classes(across)
-    if 1 < len(centres) < len(across):
+    if len(centres) > 1 and len(np.unique(across)) < len(across):
         mean = _means(classes, index, weight, len(centres))
         at, counted = (
             _means(classes, across, weight, len(centres)),

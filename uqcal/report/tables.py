@@ -22,9 +22,13 @@ def _filled(caption: str, columns: Sequence[str], rows: Sequence[Sequence[Any]])
 
 
 def factors(result: Result) -> Table | None:
-    keys = ("predictive", "plug_in", *_QUANTILES)
+    def values(row: Mapping[str, Any]) -> list[Any]:
+        """A known uncertainty has no interval, which five equal values would suggest it has."""
+        found = [row[key] for key in ("predictive", "plug_in", *_QUANTILES)]
+        return found if len(set(found)) > 1 else [found[0], *[None] * 4]
+
     rows = [
-        [name, *(row[key] for key in keys), None, present_value(result, name)]
+        [name, *values(row), None, present_value(result, name)]
         for name, row in calibrated(result).items()
     ]
     held = {name: row["plug_in"] for name, row in result.factors.items() if "fractile" in row}
