@@ -72,12 +72,12 @@ def test_a_count_of_tests_and_a_summary_both_give_the_closed_form_interval(study
     assert (counted.computed, summarised.computed) == pytest.approx((GAMMA, GAMMA), rel=1e-4)
 
 
-def test_finished_cases_are_shown_when_a_later_one_fails(cli, study):
-    path = study('factor = "gamma"\n[[cases.b.published]]\nvalue = 1\nsource = ""\nfactor = "g"')
+def test_a_case_that_fails_does_not_cost_the_others(cli, study):
+    path = study('factor = "g"\n[[cases.b.published]]\nvalue = 1\nsource = ""\nfactor = "gamma"')
     done = cli("reproduce", path)
     assert done.status == 2
     assert f"{GAMMA:.3f}" in done.out
-    assert "mine.toml:b, published.0" in done.err
+    assert "mine.toml is not reproduced. published.0" in done.err
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def reproduce(name: str, trust: bool = False, intervals: bool = True) -> Reprodu
             computed = _counterpart(published, result)
             counted = stated if published.tests is None else _counted(known, published.tests)
         except InputError as error:
-            raise InputError(f"{name}, published.{position}: {error}") from None
+            raise InputError(f"published.{position}: {error}") from None
         interval, factor = None, published.factor
         if intervals and factor and "fractile" not in result.factors[factor]:
             carried = next((done for table, done in runs if table == counted), None)

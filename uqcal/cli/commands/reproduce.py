@@ -6,6 +6,7 @@ import typer
 
 from uqcal.cli import terminal
 from uqcal.cli.options import Jobs, Trust
+from uqcal.core.errors import ComputationError, InputError
 
 
 def command(
@@ -21,22 +22,26 @@ def command(
     from uqcal.core import parallel, progress
     from uqcal.study import comparison, reproduce
 
-    names = reproduce.cases(name)
-    done: list[reproduce.Reproduced] = []
-    try:
-        with terminal.showing_progress(), parallel.using(jobs, None):
-            for case in names:
-                progress.report(f"Reproducing {case}", len(done), len(names))
+    names, done, failures = reproduce.cases(name), [], {}
+    with terminal.showing_progress(), parallel.using(jobs, None):
+        for position, case in enumerate(names):
+            progress.report(f"Reproducing {case}", position, len(names))
+            try:
                 with progress.listening(lambda *_: None):
                     done.append(reproduce.reproduce(case, trust))
-    finally:
-        # The cases that are finished outlive one that fails.
-        studies = comparison.comparisons(done)
-        if markdown and studies:
-            terminal.say(comparison.markdown(studies))
-        for study in () if markdown else studies:
-            terminal.say(f"\n{study.heading}", "bold")
-            terminal.table(comparison.COLUMNS, study.rows)
-            for note in study.notes:
-                terminal.say(note)
-            terminal.warn(study.warnings)
+            except (InputError, ComputationError) as error:
+                # A dataset that cannot be fetched must not cost the other cases.
+                failures[case] = error
+    studies = comparison.comparisons(done)
+    if markdown and studies:
+        terminal.say(comparison.markdown(studies))
+    for study in () if markdown else studies:
+        terminal.say(f"\n{study.heading}", "bold")
+        terminal.table(comparison.COLUMNS, study.rows)
+        for note in study.notes:
+            terminal.say(note)
+        terminal.warn(study.warnings)
+    if failures:
+        bad_input = all(isinstance(error, InputError) for error in failures.values())
+        message = "\n".join(f"{case} is not reproduced. {why}" for case, why in failures.items())
+        raise (InputError if bad_input else ComputationError)(message)
