@@ -75,7 +75,8 @@ def factor(inference, rule):
 @pytest.mark.parametrize("name", VARIANTS)
 def test_the_factor_is_that_of_the_posterior(quick, prepared, name):
     inference = prepared(**VARIANTS[name]).infer(seed=0)
-    found = calibrated(inference).factors["gamma_R"]
+    result = calibrated(inference)
+    found = result.factors["gamma_R"]
     # FORM is exact for a lognormal theta only.
     close = 0.01 if name == "normal" else 0.003
     predictive = factor(inference, lambda p: (p.tail, p.weights))
@@ -85,7 +86,7 @@ def test_the_factor_is_that_of_the_posterior(quick, prepared, name):
     if name != "student":
         picks = range(0, 4000, 25)
         by_draw = [factor(inference, lambda p, i=i: (p.draws.take(i), np.ones(1))) for i in picks]
-        carried = calibrated(inference).groups["factors"]["gamma_R"].values[::25]
+        carried = result.groups["factors"]["gamma_R"].values[::25]
         levels = [0.05, 0.5, 0.95]
         assert np.quantile(carried, levels) == pytest.approx(
             np.quantile(by_draw, levels), rel=2 * close
