@@ -75,6 +75,16 @@ def test_an_uncertainty_that_acts_inside_the_model(run, lognormal, loaded):
     assert result.factors["gamma"]["plug_in"] == pytest.approx(exact, abs=5e-4)
 
 
+def test_an_uncertainty_that_a_plateau_cuts_off_is_a_warning(run, lognormal):
+    def model(a, b, t=1.0):
+        return np.minimum(a, 10 * b * t)
+
+    result = run(lognormal, model=model, uncertainty__acts_on="t")
+    assert (
+        "In 100% of the weighted scenarios the failure does not depend on t" in result.warnings[0]
+    )
+
+
 def test_a_normal_uncertainty(run, lognormal):
     result = run(lognormal, variables={}, uncertainty__likelihood="normal")
     assert result.factors["gamma"]["plug_in"] == pytest.approx(1 / (1.1 * (1 - 0.608)), abs=1e-3)

@@ -94,6 +94,8 @@ def calibrate(
     )
     warnings += _factor_warnings(knowledge, found, carried.error)
     warnings += [*flagged, *findings.undefined(problem, designed)]
+    if any(mean.sigma.any() for mean in knowledge.means):
+        warnings += findings.unaffected(problem, details)
     verification = None
     if verified:
         verification, doubts = verify(

@@ -86,7 +86,7 @@ class Fast:
             opponent: kernel.Opponent = kernel.Nobody() if problem.acts_on else theta
             return kernel.Boundary(curves, member, threshold, opponent, member)
         if not problem.acts_on:
-            name = (key, key in self._confirmed, self._sample(method), fingerprint(theta))
+            name = (self._name(key), self._sample(method), fingerprint(theta))
             curves = self.memo.get(name, lambda: _with_theta(curves, theta, method))["values"]
         inverse = self._load_inverse(method)
         return kernel.Boundary(curves, member, threshold, inverse, problem.case[scenarios])
@@ -112,15 +112,16 @@ class Fast:
         confirm = key in self._confirmed
 
         def solve() -> dict[str, Array]:
-            form: sides.When = "always" if confirm else "if stalled"
-            side = sides.solve(resistance, len(resistance.median), resistance.dimension, form)
+            passing = sides.Effort("if stalled", (0, self.problem.target + 2.5), block=1024)
+            effort = sides.Effort() if confirm else passing
+            side = sides.solve(resistance, len(resistance.median), resistance.dimension, effort)
             self.runs += int(side.runs.sum())
             return side.arrays()
 
         def stored() -> dict[str, Array]:
             return cached("sides", resistance, solve)
 
-        return Side(**self.memo.get((key, confirm), stored if confirm else solve))
+        return Side(**self.memo.get(self._name(key), stored if confirm else solve))
 
     def _curves(self, resistance: Resistance, key: bytes, method: str) -> Array:
         side = self._side(resistance, key)
@@ -138,10 +139,12 @@ class Fast:
         def stored() -> dict[str, Array]:
             return cached("sides", (resistance, self._sample(method)), solve)
 
-        confirm = key in self._confirmed
-        return self.memo.get((key, confirm, self._sample(method)), stored if confirm else solve)[
-            "values"
-        ]
+        name = self._name(key), self._sample(method)
+        return self.memo.get(name, stored if key in self._confirmed else solve)["values"]
+
+    def _name(self, key: bytes) -> tuple[bytes, float | None]:
+        """A passing curve is exact only near the target that it was solved for."""
+        return key, None if key in self._confirmed else self.problem.target
 
     def _load_side(self) -> dict[str, Array]:
         loads = self.problem.loads

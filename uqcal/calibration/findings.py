@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 RESERVED = ("combination", "load_ratio", "weight", "R_d", "beta", "beta_predictive", "flag")
 
-_CURVE = np.arange(-4, 5) / 32  # positions between the bounds, about the optimum
+_CURVE = np.arange(-4, 5) / 16  # positions between the bounds, about the optimum
 _COLLINEAR = 0.02
 _FLAGS = {
     SAMPLED: "FORM found no design point for {} scenario(s), so they were sampled.",
@@ -82,7 +82,7 @@ def curves(calibrator: Calibrator, mixture: Mixture, x: Array) -> dict[str, Any]
     response = calibrator.linearised(mixture, x) if cheap else calibrator.response(mixture)
     centre, result = calibrator.position(x), {}
     for k, name in enumerate(calibrator.names):
-        around = np.round(centre[k] * 32) / 32 + _CURVE * 2
+        around = np.round(centre[k] * 16) / 16 + _CURVE
         steps = np.unique(np.clip(np.append(around, centre[k]), 0, 1))
         points = [calibrator.at(np.where(np.arange(len(x)) == k, p, centre)) for p in steps]
         betas = [response(point) for point in points]
@@ -116,6 +116,18 @@ def identifiability(calibrator: Calibrator, response: Response, x: Array) -> lis
     return [
         f"The factors {', '.join(np.array(names)[loose])} cannot be told apart: other values of "
         "them meet the objective as well. Fix one, or add scenarios in which they act differently."
+    ]
+
+
+def unaffected(problem: Problem, details: Details) -> list[str]:
+    """On a plateau of the model, an uncertainty that acts inside it has no effect at all."""
+    inner = np.linalg.norm(details.alphas[:, : len(problem.acts_on)], axis=1)
+    share = problem.weights @ (inner < 1e-3)
+    if not problem.acts_on or share == 0:
+        return []
+    return [
+        f"In {share:.0%} of the weighted scenarios the failure does not depend on "
+        f"{' or '.join(problem.acts_on)}, as on a plateau. No model uncertainty covers them."
     ]
 
 

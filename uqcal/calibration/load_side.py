@@ -82,12 +82,18 @@ def forget() -> None:
 def _effect(
     cases: LoadCases, combination: Combination, method: str, seed: int, replicate: int | None
 ) -> _Effect:
-    products = list(dict.fromkeys(parts for row in combination.rows for parts in row.parts))
+    """Every combination of a study has the same curves, and picks its own from them."""
+    products = _products(cases)
     curves = [_action(parts, method, seed, replicate) for parts in products]
     curves.append(np.ones(len(GRID)) if cases.effect is None else cases.effect.at(GRID))
     shares = combination.shares[:, None] * np.array([row.coefficients for row in combination.rows])
     pick = np.array([[products.index(parts) for parts in row.parts] for row in combination.rows])
     return _Effect(np.array(curves), shares, np.broadcast_to(pick, shares.shape))
+
+
+def _products(cases: LoadCases) -> list[tuple[Marginal, ...]]:
+    rows = [row for combination in cases.combinations for row in combination.rows]
+    return list(dict.fromkeys(parts for row in rows for parts in row.parts))
 
 
 def _each_action(function: Any, members: Array, index: Array, first: Array) -> Array:
@@ -103,40 +109,43 @@ def first_order(cases: LoadCases) -> dict[str, Array]:
     "values" is ln of the effect. "directions" has a column for each action, then for the effect.
     """
     names = list(cases.actions)
-    values, directions, rivals = [], [], []
-    for combination in cases.combinations:
-        whole = _effect(cases, combination, "form", 0, None)
-        count, rows, actions = whole.shares.shape
-        apart = _Effect(
-            whole.curves, *(x.reshape(-1, 1, actions) for x in (whole.shares, whole.pick))
-        )
-        side = sides.solve(apart, count * rows, actions + 1, "never", _each_action)
-        by_row = side.values.reshape(count, rows, -1)
-        values.append(-by_row.min(axis=1))
-        kept = np.linspace(0, len(GRID) - 1, side.directions.shape[1]).round().astype(int)
-        governing = by_row[:, :, kept].argmin(axis=1) + rows * np.arange(count)[:, None]
-        columns = [*map(names.index, combination.actions), len(names)]
-        directions.append(np.zeros((count, len(kept), len(names) + 1)))
-        directions[-1][:, :, columns] = side.directions[governing, np.arange(len(kept))]
-        rivals.append(np.zeros((count, 2, len(names) + 1)))
-        rivals[-1][:, :, columns] = _rivals(side, by_row)
-    products = {p for c in cases.combinations for row in c.rows for p in row.parts}
-    return {
-        "values": np.concatenate(values),
-        "directions": np.concatenate(directions),
-        "rivals": np.concatenate(rivals),
-        "runs": np.array([sum(_action_side(parts).runs[0] for parts in products)]),
-    }
+    effects = [_effect(cases, combination, "form", 0, None) for combination in cases.combinations]
+    most = max(effect.shares.shape[2] for effect in effects)
+
+    def stacked(arrays: list[Array]) -> Array:
+        padded = [np.pad(x, ((0, 0), (0, 0), (0, most - x.shape[2]))) for x in arrays]
+        return np.concatenate([x.reshape(-1, 1, most) for x in padded])
+
+    shares, pick = stacked([e.shares for e in effects]), stacked([e.pick for e in effects])
+    apart = _Effect(effects[0].curves, shares, pick)
+    effort = sides.Effort("never", starts=_each_action, block=1024)
+    side = sides.solve(apart, len(shares), most + 1, effort)
+
+    kept = np.linspace(0, len(GRID) - 1, side.directions.shape[1]).round().astype(int)
+    values, start = np.empty((len(cases), len(GRID))), 0
+    directions = np.zeros((len(cases), len(kept), len(names) + 1))
+    rivals = np.zeros((len(cases), 2, len(names) + 1))
+    for combination, effect in zip(cases.combinations, effects, strict=True):
+        count, rows, actions = effect.shares.shape
+        numbers = start + np.arange(count * rows).reshape(count, rows)
+        by_row, start = side.values[numbers], start + count * rows
+        own = slice(combination.first, combination.first + count)
+        values[own] = -by_row.min(axis=1)
+        governing = numbers[:, :1] + by_row[:, :, kept].argmin(axis=1)
+        source, columns = [*range(actions), -1], [*map(names.index, combination.actions), -1]
+        directions[own, :, columns] = side.directions[governing, np.arange(len(kept))][..., source]
+        rivals[own, :, columns] = _rivals(side, numbers[:, 0], by_row)[..., source]
+    runs = np.array([sum(_action_side(parts).runs[0] for parts in _products(cases))])
+    return {"values": values, "directions": directions, "rivals": rivals, "runs": runs}
 
 
-def _rivals(side: Side, by_row: Array) -> Array:
+def _rivals(side: Side, first: Array, by_row: Array) -> Array:
     """The next row's design points, or with a single row its own next mode's."""
-    count, rows, _ = by_row.shape
-    if rows == 1:
-        return side.rivals
+    if by_row.shape[1] == 1:
+        return side.rivals[first]
     index = np.array([3.5, 6.0])
     second = by_row[:, :, position(index)].argsort(axis=1)[:, 1]
-    return side.direction(second + rows * np.arange(count)[:, None], index)
+    return side.direction(first[:, None] + second, index)
 
 
 def tails(

@@ -18,7 +18,7 @@ from uqcal.core.errors import ComputationError
 Response = Callable[[Array], Array]
 """The calibrated factors -> the beta of each weighted scenario."""
 
-_LATTICE = 128  # steps between a factor's bounds, under forward design
+_LATTICE = 64  # steps between a factor's bounds, under forward design
 _SCAN = 17
 
 

@@ -1,6 +1,6 @@
 """Random variables by their moments, as functions of a standard normal variable."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal, Protocol
 
@@ -11,6 +11,7 @@ from uqcal.core.arrays import Array
 
 Family = Literal["normal", "lognormal", "gumbel", "gamma", "weibull", "uniform", "exponential"]
 POSITIVE_FAMILIES = ("lognormal", "gamma", "weibull", "exponential")
+_GUMBEL_SCALE = 6**0.5 / np.pi
 
 
 class Transform(Protocol):
@@ -38,8 +39,8 @@ class Marginal:
         u = np.asarray(u, dtype=float)
         if self.repetitions != 1 or self.renewals:
             u = self._single_occurrence(u)
-        fixed = np.asarray(self.std) == 0
-        if fixed.any():
+        if self.std == 0 if isinstance(self.std, float) else not np.all(self.std):
+            fixed = np.asarray(self.std) == 0
             mean, std = (np.where(fixed, 1.0, x) for x in (self.mean, self.std))
             return np.where(fixed, self.mean, self._value(u, mean, std))
         return self._value(u, self.mean, self.std)
@@ -53,7 +54,7 @@ class Marginal:
                 return np.exp(mu + sigma * u)
             case "gumbel":
                 reduced = -np.log(np.maximum(-special.log_ndtr(u), 1e-300))
-                return mean + std * np.sqrt(6) / np.pi * (reduced - np.euler_gamma)
+                return mean + std * _GUMBEL_SCALE * (reduced - np.euler_gamma)
             case "uniform":
                 return mean + std * np.sqrt(3) * special.erf(u / np.sqrt(2))
             case "exponential":
@@ -80,8 +81,8 @@ class Marginal:
 
     def take(self, index: Any) -> "Marginal":
         """The variables of the scenarios at `index`."""
-        mean, std = (x[index] if np.ndim(x) else x for x in (self.mean, self.std))
-        return replace(self, mean=mean, std=std)
+        mean, std = (x[index] if getattr(x, "ndim", 0) else x for x in (self.mean, self.std))
+        return Marginal(self.family, mean, std, self.repetitions, self.renewals)
 
 
 def log_moments(mean: Any, cov: Any) -> tuple[Any, Any]:

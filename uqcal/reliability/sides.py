@@ -21,15 +21,12 @@ from uqcal.reliability.sides_search import SideFunction, unit
 FLOOR = 30.0
 """Side functions stop this far below zero, where the quantity is no longer positive."""
 
-When = Literal["always", "if stalled", "never"]
-
 _TOLERANCE = 0.003  # in units of the index, before the node that is then added
-_BLOCK = 256
 _STRIDE = 20  # between the points of the grid at which directions are kept
 
 
 _ORIGIN = int(position(0))
-_NODES = position([LOW, 1.5, 3.5, 6, HIGH])
+_NODES = position([1.5, 3.5, 6, HIGH])
 _SOLVED = position([1.5, 3.5, 6])
 
 
@@ -64,23 +61,28 @@ def direction_at(directions: Array, members: Any, index: Array) -> Array:
     return unit(a + share[..., None] * (b - a))
 
 
-def solve(
-    function: SideFunction,
-    count: int,
-    dimension: int,
-    form: When = "always",
-    starts: search.Starts = search.scattered_starts,
-) -> Side:
-    """The curves of `count` members. `form` says when OpenTURNS follows the search."""
-    blocks = [np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
-    work = partial(_solve_block, function, dimension, form, starts)
-    parts = each(work, blocks, "Solving side curves" if form == "always" else "")
+@dataclass(frozen=True)
+class Effort:
+    """`form` says when OpenTURNS follows the search. Outside `focus` a curve is only sketched."""
+
+    form: Literal["always", "if stalled", "never"] = "always"
+    focus: tuple[float, float] = (search.REMOTE, HIGH)
+    starts: search.Starts = search.scattered_starts
+    block: int = 256
+
+    def covers(self, index: Array) -> Array:
+        return (index > self.focus[0]) & (index <= self.focus[1])
+
+
+def solve(function: SideFunction, count: int, dimension: int, effort: Effort | None = None) -> Side:
+    effort = effort or Effort()
+    blocks = np.split(np.arange(count), np.arange(effort.block, count, effort.block))
+    work = partial(_solve_block, function, dimension, effort)
+    parts = each(work, blocks, "Solving side curves" if effort.form == "always" else "")
     return Side(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Side)))
 
 
-def _solve_block(
-    function: SideFunction, dimension: int, form: When, starts: search.Starts, members: Array
-) -> Side:
+def _solve_block(function: SideFunction, dimension: int, effort: Effort, members: Array) -> Side:
     count = len(members)
     origin = np.zeros((count, dimension))
     centre = function(origin, members)
@@ -90,31 +92,35 @@ def _solve_block(
         values = np.repeat(centre[:, None], len(GRID), axis=1)
         return Side(values, directions[:, ::_STRIDE], directions[:, :2], failed, runs)
 
-    directions[:, _ORIGIN] = unit(search.gradient(function, origin, centre, members))
-    rows, nodes = np.arange(count).repeat(len(_NODES)), np.tile(_NODES, count)
-    tried = starts(function, members[rows], GRID[nodes], directions[rows, _ORIGIN])
+    first = directions[:, _ORIGIN] = unit(search.gradient(function, origin, centre, members))
+    chosen = _NODES if effort.covers(GRID[_SOLVED[-1] + 1]) else _SOLVED
+    rows, nodes = np.arange(count).repeat(len(chosen)), np.tile(chosen, count)
+    tried = effort.starts(function, members[rows], GRID[nodes], first[rows])
     modes = search.descend_from_each(function, members[rows], GRID[nodes], tried)
     found = modes.take(np.s_[:, 0])
     directions[rows, nodes] = found.direction
+    for end, start in ((0, first), (len(GRID) - 1, directions[:, _SOLVED[-1]])):
+        if end not in chosen:
+            index = np.full(count, GRID[end])
+            directions[:, end] = search.descend(function, members, index, start).direction
 
     alive = (found.value > centre[rows] - FLOOR / 3) & (found.value < centre[rows])
-    wanted = np.isin(nodes, _SOLVED) & alive & (found.slope > 0) & (form != "never")
-    wanted &= (form == "always") | ~found.settled
-    for k in np.flatnonzero(wanted):
+    wanted = np.isin(nodes, _SOLVED) & alive & (found.slope > 0) & (effort.form != "never")
+    for k in np.flatnonzero(wanted & ((effort.form == "always") | ~found.settled)):
         row, node = rows[k], nodes[k]
         direction, solved = _form(function, members[row], GRID[node], found.take(k))
         directions[row, node] = direction
         failed[row] |= not (solved or found.settled[k])
         runs[row] += 1
 
-    between = _interpolator(directions, _refine(function, starts, members, directions))
+    between = _interpolator(directions, _refine(function, effort, members, directions))
     values = tabulate(
         lambda row, at: function(-GRID[at, None] * between(row, at), members[row]), count
     )
     # The index of a threshold is the distance to its nearest point, so the curve never rises.
     values[:, _ORIGIN:] = np.minimum.accumulate(values[:, _ORIGIN:], axis=1)
     values[:, _ORIGIN::-1] = np.maximum.accumulate(values[:, _ORIGIN::-1], axis=1)
-    rivals = _rivals(modes).reshape(count, len(_NODES), dimension)[:, 2:4]
+    rivals = _rivals(modes).reshape(count, len(chosen), dimension)[:, 1:3]
     kept = between(np.arange(count)[:, None], np.arange(0, len(GRID), _STRIDE))
     return Side(values, kept, rivals, failed, runs)
 
@@ -136,14 +142,12 @@ def _rivals(modes: search.Found) -> Array:
     return modes.direction[np.arange(len(distinct)), distinct.argmax(axis=1)]
 
 
-def _refine(
-    function: SideFunction, starts: search.Starts, members: Array, directions: Array
-) -> Array:
+def _refine(function: SideFunction, effort: Effort, members: Array, directions: Array) -> Array:
     """Halve each interval until its interpolated direction is as adverse as a search can find.
 
     The result marks the points of the grid that have a direction of their own.
     """
-    edges = np.sort(np.append(_NODES, _ORIGIN))
+    edges = np.array([0, _ORIGIN, *_NODES])
     known = np.zeros(directions.shape[:2], dtype=bool)
     known[:, edges] = True
     rows = np.arange(len(members)).repeat(len(edges) - 1)
@@ -155,9 +159,9 @@ def _refine(
         guess = unit(left + ((middle - low) / (high - low))[:, None] * (right - left))
         found = search.descend(function, who, index, guess)
         direction, value, slope = found.direction, found.value, found.slope
-        apart = np.flatnonzero(((left * right).sum(axis=1) < 0.97) & (index > -3))
+        apart = np.flatnonzero(((left * right).sum(axis=1) < 0.97) & effort.covers(index))
         if len(apart):
-            ends = starts(function, who[apart], index[apart], left[apart])
+            ends = effort.starts(function, who[apart], index[apart], left[apart])
             ends = np.concatenate([ends, right[apart, None]], axis=1)
             other = search.descend_from_each(function, who[apart], index[apart], ends)
             better = np.sign(index[apart]) * (other.value[:, 0] - value[apart]) < 0
@@ -165,8 +169,8 @@ def _refine(
             value[apart[better]] = other.value[better, 0]
         directions[rows, middle], known[rows, middle] = direction, True
         error = np.abs(function(-index[:, None] * guess, who) - value)
-        # The favourable tail matters only to scenarios that fail more often than not.
-        split = error > _TOLERANCE * np.where(index < -3, 30, 1) * slope + 1e-12
+        sketched = (GRID[high] <= effort.focus[0]) | (GRID[low] >= effort.focus[1])
+        split = error > _TOLERANCE * np.where(sketched, 50, 1) * slope + 1e-12
         rows = np.tile(rows[split], 2)
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
         wide = high - low > 1

@@ -16,9 +16,13 @@ from uqcal.core.arrays import Array
 SideFunction = Callable[[Array, Any], Array]
 Starts = Callable[[SideFunction, Array, Array, Array], Array]
 
+REMOTE = -3.0
+"""Below this index a curve matters only to scenarios that are all but sure to fail."""
+
 _STEP = 1e-5
 _TOLERANCE = 3e-4  # in units of the index
 _ITERATIONS = 30
+_LONGER = np.array([[1.8], [4.0]])
 _PROBES = 16
 _ARC = np.array([0, 0.15, 0.25, 0.33, 0.42, 0.52, 0.65, 1])
 _DOUBT = 0.05  # the curvature by which a plane is distrusted away from where it was taken
@@ -134,7 +138,7 @@ def descend(
     slope, settled = np.zeros(len(u)), np.zeros(len(u), dtype=bool)
     rows = np.arange(len(u))
     planes: list[tuple[Array, ...]] = []
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         s, r, who = sign[rows], radius[rows], members[rows]
         normal = gradient(function, u, s * value, who) if planes or first is None else first
         normal = s[:, None] * normal
@@ -147,14 +151,17 @@ def descend(
         done = (value - least <= allowed) & (value <= best[rows] + allowed)
         settled[rows[done]] = True
         stuck = value - height + r * length <= allowed
-        go = ~done & ~stuck & (length > 0)
+        go = ~done & ~stuck & (length > 0) & ((index[rows] > REMOTE) | (iteration < 4))
         if not go.any():
             break
         planes = [tuple(x[go] for x in plane) for plane in (new, other)]
         rows = rows[go]
-        trials = -r[go, None, None] * unit(np.stack([normal[go], joint[go]], axis=1))
+        steps = -r[go, None, None] * unit(np.stack([joint[go], normal[go]], axis=1))
+        # Where the surface bends round the origin, a plain step covers a fraction of the way.
+        longer = u[go, None] + _LONGER * (steps[:, 1:] - u[go, None])
+        trials = np.concatenate([steps, r[go, None, None] * unit(longer)], axis=1)
         values = s[go, None] * function(trials, who[go, None])
-        chosen = np.arange(len(rows)), (values[:, 1] <= values[:, 0]).astype(int)
+        chosen = np.arange(len(rows)), values.argmin(axis=1)
         u, value = trials[chosen], values[chosen]
         better = value < best[rows]
         best_u[rows[better]], best[rows[better]] = u[better], value[better]
