@@ -51,6 +51,16 @@ def test_equal_results_give_equal_files(made_up, written, tmp_path):
     assert contents(tmp_path) == contents(written)
 
 
+def test_a_page_that_cannot_be_drawn_does_not_cost_the_numbers(made_up, out):
+    result = made_up(text="second")
+    result.document["sections"]["extra"]["tables"][0]["plot"]["x"] = "no such column"
+    with pytest.warns(RuntimeWarning, match="report could not be drawn"):
+        files.save(result, out)
+    assert files.load(out).document["title"] == "second"
+    assert "could not be drawn" in (out / "report.html").read_text()
+    files.check_destination(out)
+
+
 def test_json_is_strict(made_up, tmp_path):
     result = made_up()
     result.document["sections"]["extra"]["values"] = {"a": np.nan, "b": np.array([np.inf, 1.0])}

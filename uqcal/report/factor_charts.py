@@ -114,8 +114,8 @@ def _series(table: Mapping[str, Any], x: Any, numbers: Any) -> list[Mark]:
             low, high = (numbers(name)[part] for name in plot["band"])
             label = " to ".join(plot["band"]) if group is None else ""
             colour = style(len(marks))[0]
-            if plot.get("points") and len(part) <= 12:
-                half = 0.01 * (np.ptp(x[np.isfinite(x)]) or 1.0)
+            if plot.get("points") and len(part) <= 300:
+                half = 0.005 * (np.ptp(x[np.isfinite(x)]) or 1.0)
                 bands.append(Bars(x[part] - half, x[part] + half, low, high, label, colour, 0.3))
             else:
                 bands.append(Band(x[part], low, high, label, colour))
@@ -158,4 +158,8 @@ def of_table(table: Mapping[str, Any]) -> Chart | None:
         # An even sweep stays linear, however many decades it spans.
         skewed = spans_decades(found) and np.median(found) < 0.25 * found.max()
         axis = Axis(plot["x"], log=bool(skewed and not plot.get("points")))
-    return Chart(axis, Axis(", ".join(plot["y"])), _series(table, x, numbers))
+    # The legend names the series, so the axis needs only the words that they share.
+    first, *others = (name.replace(",", " ").split() for name in plot["y"])
+    common = " ".join(word for word in first if all(word in words for words in others))
+    label = common if common and others else "; ".join(plot["y"])
+    return Chart(axis, Axis(label), _series(table, x, numbers))

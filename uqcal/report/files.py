@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
     Earlier results there are replaced. Every other file is left alone.
     """
-    from uqcal.report import page, posterior_file, scenario_file
+    from uqcal.report import posterior_file, scenario_file
 
     check_destination(path)
     table, columns = scenario_file.encode(result.scenarios)
@@ -58,7 +59,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         INDEX: _json({**document, "files": {**files, "stamp": stamp}}),
         SCENARIOS: table,
         POSTERIOR: posterior_file.encode(result, stamp),
-        PAGE: page.encode(Result(document, result.scenarios, result.groups)),
+        PAGE: _page(Result(document, result.scenarios, result.groups)),
     }
     folder = Path(path).expanduser()
     try:
@@ -111,6 +112,18 @@ def is_edited(folder: Path) -> bool:
     document = _document(folder / INDEX)
     files = document.pop("files")
     return files.pop("stamp") != _stamp(document, files)
+
+
+def _page(result: Result) -> bytes:
+    """A fault in drawing must not cost the user the numbers of a long run."""
+    from uqcal.report import page
+
+    try:
+        return page.encode(result)
+    except Exception as error:
+        message = f"The report could not be drawn ({error!r}). The other result files are complete."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return page.notice(message)
 
 
 def _stamp(document: dict[str, Any], files: dict[str, Any]) -> str:

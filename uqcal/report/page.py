@@ -101,7 +101,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(chance=_chance, formatted=tables.formatted, number=number, toml=toml)
+    environment.filters.update(chance=_chance, formatted=tables.formatted, number=number)
     environment.globals.update(
         asset=lambda name: Markup(_asset(name)),
         chart_of=lambda table: _panels([factor_charts.of_table(table)]),
@@ -112,15 +112,25 @@ def _template() -> jinja2.Template:
 
 def encode(result: Result) -> bytes:
     calibration = result.document.get("calibration")
+    study = result.document.get("study") or {}
     assessed = bool(calibration) and len(result.scenarios) > 0
     page = _template().render(
         result=result,
         document=result.document,
         calibration=calibration,
         headline=headline(result.document),
+        study=toml({key: value for key, value in study.items() if key != "published"}),
         sections=_sections(result),
         fit=_fit(result),
         factors=_factors(result),
         scenarios=_scenarios(result) if assessed else None,
     )
+    return _sealed(page)
+
+
+def notice(message: str) -> bytes:
+    return _sealed(Markup('<!doctype html><meta charset="utf-8"><p>{}</p>').format(message))
+
+
+def _sealed(page: str) -> bytes:
     return seal.sealed(page.encode(errors="replace"), b"\n<!-- ", b" -->\n")

@@ -69,13 +69,13 @@ def abscissa(result: Result) -> str | None:
     names, frame = numeric(result), result.scenarios
     if "load_ratio" in names:
         return "load_ratio"
-    beta = frame["beta"].to_numpy(float)
+    beta = np.nan_to_num(frame["beta"].to_numpy(float)).clip(-10, 10)
 
     def explained(name: str) -> float:
         classes, centres = _classes(np.nan_to_num(frame[name].to_numpy(float)))
         means = _means(classes, beta, np.ones(len(beta)), len(centres))
         # Each class explains a little by chance, which would favour derived inputs.
-        return float(np.nanvar(means[classes]) - np.nanvar(beta) * len(centres) / len(beta))
+        return float(means[classes].var() - beta.var() * len(centres) / len(beta))
 
     return max(names, key=explained, default=None)
 

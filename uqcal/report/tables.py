@@ -112,11 +112,8 @@ def dropped(result: Result) -> Table | None:
 def provenance(result: Result) -> Table | None:
     document = result.document
     rows = [["Seed", str(document["seed"])]] if "seed" in document else []
-    rows += [
-        [f"SHA-256 of {record.get('name')}", record["sha256"]]
-        for record in document.get("data") or []
-        if record.get("sha256")
-    ]
+    hashes = {record.get("sha256"): record.get("name") for record in document.get("data") or []}
+    rows += [[f"SHA-256 of {name}", digest] for digest, name in hashes.items() if digest]
     rows += [[name, version] for name, version in (document.get("versions") or {}).items()]
     return _filled("Seed, data and versions", ["Item", "Value"], rows)
 
