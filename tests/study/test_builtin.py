@@ -1,0 +1,215 @@
+"""The built-in studies against separate FORM calculations on the same inputs, and the sources."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special
+from scipy.optimize import least_squares
+
+import uqcal
+from uqcal.core.files import read_toml
+from uqcal.study import comparison, loading, reproduce
+from uqcal.study.planning import plan
+
+VALIDATION = Path(__file__).parents[2] / "docs" / "validation.md"
+
+
+def expect(tolerance, study, **cases):
+    return [
+        (study if case == "default" else f"{study}:{case.replace('_', '-')}", values, tolerance)
+        for case, values in cases.items()
+    ]
+
+
+RECOMPUTED = [
+    *expect(0.005, "ec2-shear", default=[1.529], R1_2=[1.530], R2_1=[1.476], R2_2=[1.808]),
+    *expect(0.005, "ec2-shear", R2_6=[1.371], R3_1=[1.547], R3_2=[1.593], R3_3=[1.433]),
+    *expect(0.005, "ec2-shear", R3_4=[1.420], R4_1=[1.586], R4_2=[1.621], R4_3=[1.460]),
+    *expect(0.005, "ec2-shear", R4_4=[1.453], theta_k=[0.817], theta_k_base=[0.818]),
+    *expect(0.005, "mc2010-shear", R2_5=[1.367], outside=[1.356], theta_k_one=[1.079]),
+    # These hold members at the jump, which uqcal samples and the separate calculation does not.
+    *expect(0.01, "mc2010-shear", default=[1.368], R2_3=[1.346]),
+    *expect(0.005, "mc2010-shear", theta_k=[1.075], theta_k_all=[0.965]),
+    *expect(0.02, "ec2-draft-shear", default=[1.50], short=[1.56]),
+    *expect(0.01, "ec2-draft-shear", traffic=[1.60], short_traffic=[1.69]),
+    *expect(0.02, "ec2-draft-punching", default=[1.62], slender=[1.44]),
+    *expect(0.01, "frc-shear", default=[1.869, 0.54, 1.50, 2.78], low=[1.625], high=[2.065]),
+    *expect(0.02, "frc-shear", sweep=[0.90, 2.16, 4.21]),
+    *expect(0.001, "frc-shear", coefficient_10=[0.093], coefficient_30=[0.098]),
+    *expect(0.04, "floor-shear", default=[1.07]),
+    *expect(0.01, "trc-bending", default=[2.89, 3.27, 1.13, 1.33, 2.44, 6.77]),
+    *expect(0.01, "trc-bending", format_I=[2.14, 3.63]),
+    # These have no separate calculation: the values are the thesis's own.
+    *expect(0.007, "trc-bending", crossed_uncracked=[1.06, 0.1121], crossed_cracked=[1, 0.0166]),
+    *expect(0.02, "tie-column", default=[2.82]),
+]
+SLOW = {
+    *(f"frc-shear:{case}" for case in ("low", "high", "sweep", "coefficient-10", "coefficient-30")),
+    *(f"mc2010-shear:{case}" for case in ("R2-3", "theta-k", "theta-k-all")),
+}
+
+
+@cache
+def reproduced(case):
+    return reproduce.reproduce(case, intervals=False)
+
+
+def computed(case):
+    return [figure.computed for figure in reproduced(case).figures]
+
+
+@pytest.mark.parametrize(
+    ("case", "values", "tolerance"),
+    [pytest.param(*r, id=r[0], marks=[pytest.mark.slow] * (r[0] in SLOW)) for r in RECOMPUTED],
+)
+def test_recomputed_values(case, values, tolerance):
+    assert computed(case) == pytest.approx(values, abs=tolerance)
+
+
+def test_every_case_is_a_valid_study_without_warnings():
+    for name in loading.builtin():
+        for case in read_toml(loading.builtin()[name]).get("cases", {}):
+            if not name.startswith("csct"):
+                assert plan(f"{name}:{case}").warnings == (), (name, case)
+
+
+def test_the_validation_page_is_current():
+    page = VALIDATION.read_text(encoding="utf-8")
+    rows = {}
+    for block in page.split("\n## ")[1:]:
+        for line in block.splitlines():
+            if line.startswith("| ") and not line.startswith("| Case"):
+                case, _, published, value = line[2:].split(" | ")[:4]
+                name = block.partition(":")[0] + ("" if case == "default" else f":{case}")
+                rows.setdefault(name, []).append((float(published), float(value)))
+    assert list(rows) == reproduce.cases()
+    for case, pairs in rows.items():
+        recorded = [entry["value"] for entry in loading.resolve(case)[0]["published"]]
+        assert [published for published, _ in pairs] == recorded
+    for case in (row[0] for row in RECOMPUTED if row[0] not in SLOW):
+        assert [value for _, value in rows[case]] == pytest.approx(computed(case), abs=0.004)
+    assert page.startswith(comparison.markdown([]))
+
+
+def test_quantiles_of_the_reference_case():
+    factor = uqcal.run("ec2-shear:R1-1").factors["gamma_R"]
+    quantiles = [factor[key] for key in ("q05", "q50", "q95")]
+    assert quantiles == pytest.approx([1.476, 1.532, 1.596], abs=0.01)
+    assert factor["plug_in"] == pytest.approx(1.529, abs=0.005)
+
+
+def test_the_consistent_placement_of_theta_lowers_the_design_resistance_by_11_percent():
+    known = {"uncertainty.mean": 1.344, "uncertainty.cov": 0.1924}
+    inside, outside = (uqcal.run(f"mc2010-shear:{case}", known) for case in ("R2-5", "outside"))
+    assert outside.factors["theta_k"]["plug_in"] == pytest.approx(1.043, abs=0.002)
+    assert outside.scenarios.R_d[0] / inside.scenarios.R_d[0] == pytest.approx(0.89, abs=0.005)
+
+
+def test_the_jump_of_mc2010_is_seen_from_a_c40_slab():
+    # 4.835 is from a million samples of the whole limit state. Plain FORM gives 5.04.
+    slab = {"d": 750, "f_c": 40, "rho": 0.01, "d_g": 24, "a_d": 4}
+    changes = {f"scenarios.{name}": value for name, value in slab.items()} | {
+        "uncertainty.mean": 1.344,
+        "uncertainty.cov": 0.1924,
+        "loads.combinations": [["traffic"]],
+        "loads.ratios": [0.4],
+        "loads.weights": [1],
+        "design.factors.gamma_R": 1.36,
+    }
+    form, sampled = (
+        uqcal.run(f"mc2010-shear:{case}", changes).scenarios.beta[0]
+        for case in ("R2-3", "R2-3-sampled")
+    )
+    assert sampled == pytest.approx(4.835, abs=0.02)
+    assert form == pytest.approx(4.835, abs=0.05)
+
+
+def test_a_coefficient_or_k_fi_can_stand_in_for_the_factor_on_fibre_concrete():
+    few = {"uncertainty.mean": 1.075, "uncertainty.cov": 0.228, "scenarios.h": 400}
+    few |= {"scenarios.rho": 0.01}
+    gamma_c = uqcal.run("frc-shear", few).factors["gamma_c"]["plug_in"]
+    C_Rdc = uqcal.run("frc-shear:coefficient-20", few).factors["C_Rdc"]["plug_in"]
+    k_fi = uqcal.run("frc-shear:k-fi-moderate", few).factors["k_fi"]["plug_in"]
+    assert (C_Rdc, 0.1 / k_fi) == pytest.approx((0.18 / gamma_c,) * 2, rel=1e-3)
+    assert 0.18 / computed("frc-shear")[0] == pytest.approx(0.096, abs=0.001)
+
+
+@pytest.mark.slow
+def test_the_floors_factor_follows_the_target_and_hardly_the_service_life():
+    def swept(**keys):
+        sections = uqcal.run("floor-shear", {"analysis.sweep": keys}).document["sections"]
+        return np.ravel(sections["sweep"]["values"]["factors"]["gamma_R"])
+
+    assert swept(targets=[3.3, 3.7, 4.4, 4.7]) == pytest.approx([0.75, 0.89, 1.16, 1.29], abs=0.04)
+    assert np.ptp(swept(years=[5, 50])) < 0.025
+
+
+def test_the_bending_section():
+    change, least, _ = computed("rc-bending")
+    assert change == pytest.approx(2.65, abs=0.005)
+    assert least == pytest.approx(2.98, abs=0.02)
+
+
+def test_the_panels_regimes_change_within_1_percent_of_f_c_from_where_the_thesis_has_them():
+    changes = np.array(computed("shear-panel")[:3])
+    weaker = {
+        "scenarios.f_c": "0.99 * 28 * exp(-1.645 * 0.15)",
+        "scenarios.rho_percent": [0.1, 1.5],
+    }
+    moved = uqcal.run("shear-panel", weaker).document["sections"]["regimes"]["values"]["changes"]
+    low, high = np.sort([changes, moved], axis=0)
+    thesis = np.array([0.42, 0.9, 0.97])
+    assert np.all((low.round(2) <= thesis) & (thesis <= high.round(2)))
+    assert changes == pytest.approx(thesis, abs=0.035)
+
+
+def test_the_panels_beta_dips_below_the_thesiss_least_of_2_94():
+    result = uqcal.run("shear-panel", {"scenarios.rho_percent": [0.9, 1.0], "analysis": None})
+    plotted, symmetric = result.scenarios.beta
+    # With equal layers the panel is a series system of f_c < f_cd and rho f_y < R_d.
+    sigma = np.sqrt(np.log1p(np.array([0.15, 0.04]) ** 2))
+    limits = np.array([np.exp(-3.04 * 0.15), result.scenarios.R_d[1] / 0.01 / 585])
+    exact = special.ndtri(np.prod(special.ndtr(-(np.log(limits) + sigma**2 / 2) / sigma)))
+    assert exact == pytest.approx(2.88, abs=0.005)
+    assert symmetric == pytest.approx(exact, abs=0.015)
+    assert plotted == pytest.approx(2.94, abs=0.05)
+    # 2.846 is by quadrature over f_y, with the root in f_c.
+    assert computed("shear-panel")[3] == pytest.approx(2.846, abs=0.02)
+
+
+def test_the_nine_textile_beams():
+    assert computed("trc-bending:tests") == pytest.approx([1.011, 0.0513], abs=0.001)
+
+
+def test_a_global_factor_with_a_design_value_of_a_lognormal_cover():
+    """Yu's Appendix A format, on a stand-in law for which every beta has a closed form."""
+    study = {
+        "model": {"formula": "f_c ** 0.5 * c ** 0.8"},
+        "uncertainty": {"mean": 1.05, "cov": 0.129},
+        "scenarios": {"c": [20, 25, 35, 50, 70], "f_c": 30},
+        "variables": {
+            "c": {"dist": "lognormal", "cov": "ln(c / (c - 10)) / 1.645"},
+            "f_c": {"dist": "lognormal", "cov": 0.156, "bias": "exp(1.645 * 0.156)"},
+        },
+        "design": {
+            "resistance": "R(c=c - delta_c) / gamma_R",
+            "factors": {"gamma_R": [1, 2], "delta_c": [0, 15]},
+        },
+        "calibration": {"target": 3.8, "alpha_r": 0.8},
+    }
+    c = np.array(study["scenarios"]["c"], dtype=float)
+    v = [np.log1p(cov**2) for cov in (0.129, 0.156, np.log(c / (c - 10)) / 1.645)]
+
+    def betas(gamma_R, delta_c):
+        margin = np.log(1.05 * gamma_R) + 0.5 * 1.645 * 0.156 - 0.8 * np.log(1 - delta_c / c)
+        return (margin - (v[0] + 0.5 * v[1] + 0.8 * v[2]) / 2) / np.sqrt(
+            v[0] + v[1] / 4 + 0.64 * v[2]
+        )
+
+    optimum = least_squares(lambda x: betas(*x) - 3.04, [1.3, 8]).x
+    result = uqcal.run(study)
+    found = [result.factors[name]["plug_in"] for name in ("gamma_R", "delta_c")]
+    assert found == pytest.approx(optimum, rel=2e-3)
+    assert result.scenarios.beta.to_numpy() == pytest.approx(betas(*found), abs=0.002)
