@@ -162,6 +162,12 @@ def test_an_optimum_on_a_bound_is_a_warning(run, lognormal, bounds, end):
     assert "gamma is on a bound" in result.warnings[0]
 
 
+def test_wide_bounds_are_no_warning(run, lognormal):
+    result = run(lognormal, design__factors__gamma=[0.3, 1e6])
+    assert result.factors["gamma"]["plug_in"] == pytest.approx(np.exp(3.04 * SPREAD - MEDIAN), 1e-4)
+    assert not result.warnings
+
+
 @pytest.mark.parametrize(("present", "suffices"), [(1.5, 0), (2.2, 1)])
 def test_whether_the_present_value_suffices(run, lognormal, present, suffices):
     found = run(lognormal, design__present={"gamma": present}).document["calibration"]["present"]

@@ -103,6 +103,21 @@ def test_both_modes_of_a_series_resistance_count(run, lognormal, path, method):
     assert not result.warnings
 
 
+def test_three_branches_that_must_all_fail(run, lognormal):
+    """The design point is where all three reach the design value."""
+    nominal, sigma = np.array([1, 1.05, 0.95]), np.sqrt(np.log1p(0.15**2))
+    result = run(
+        lognormal,
+        model__formula="max(a, b, c)",
+        scenarios=dict(zip("abc", nominal, strict=True)),
+        variables={name: {"dist": "lognormal", "cov": 0.15} for name in "abc"},
+        uncertainty={"mean": 1, "cov": 0},
+        design__factors__gamma=1.35,
+    )
+    exact = np.linalg.norm(np.log(nominal * 1.35 / 1.05) - sigma**2 / 2) / sigma
+    assert result.scenarios["beta"][0] == pytest.approx(exact, abs=0.01)
+
+
 def test_a_jump_in_the_model_is_not_passed_over(run, lognormal):
     changes = {
         "model__formula": "a * where(b > 5.6, 0.5, 1)",

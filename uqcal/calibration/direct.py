@@ -1,6 +1,7 @@
 """The direct path: every scenario's whole limit state, for sides that do not separate."""
 
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,9 +91,15 @@ def _solve_one(
     beta = solution.nearest.beta if method == "form" and solution.converged else np.nan
     if method == "sorm":
         beta = whole.second_order(state, solution)
+    slope = whole.slope(state, solution)
     if not np.isfinite(beta):
         beta = whole.sampled(state, solution, seed, 0.0, size).beta
+        # Each failure mode has its own slope. The same points at a higher threshold give the mean.
+        step = -0.15 / slope
+        harder = replace(state, threshold=state.threshold + step)
+        if (change := whole.sampled(harder, solution, seed, 0.0, size).beta - beta) < -0.01:
+            slope = change / step if np.isfinite(change) else slope
     if not np.isfinite(beta):
         beta = solution.nearest.beta
-    numbers = np.array([beta, whole.slope(state, solution), solution.converged, runs])
+    numbers = np.array([beta, slope, solution.converged, runs])
     return numbers, state.alphas(solution.nearest.alpha), (searched, solution.starts())

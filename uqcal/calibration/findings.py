@@ -24,7 +24,8 @@ RESERVED = ("combination", "load_ratio", "weight", "R_d", "beta", "beta_predicti
 _CURVE = np.arange(-4, 5) / 16  # positions between the bounds, about the optimum
 _COLLINEAR = 0.02
 _FLAGS = {
-    SAMPLED: "FORM found no design point for {} scenario(s), so they were sampled.",
+    SAMPLED: "For {} scenario(s) FORM found no design point, as happens where the model jumps, "
+    "so they were sampled.",
     EXTRAPOLATED: f"Beta is extrapolated beyond {LOW:g} to {HIGH:g} for {{}} scenario(s).",
     SHORT: "No value within design.solve.bounds carries the demand in {} scenario(s). They keep "
     "the upper bound.",

@@ -66,7 +66,7 @@ class Calibrator:
         return float((self.residuals(beta) ** 2).sum())
 
     def on_bound(self, x: Array) -> Array:
-        return np.minimum(x - self.low, self.high - x) <= 1e-5 * (self.high - self.low)
+        return np.abs(self.position(x) - 0.5) >= 0.5 - 1e-5
 
     def at(self, position: Array) -> Array:
         """The factors at a position from 0 to 1 between their bounds, by ratios where positive."""

@@ -15,7 +15,7 @@ from uqcal.core.arrays import Array
 from uqcal.core.parallel import each
 
 _COV, _CALLS = 0.04, 60_000
-_FORM_TOLERANCE = 0.02
+_FORM_TOLERANCE, _BIAS = 0.02, 0.12
 _SAMPLING_TOLERANCE = {"form": 0.25, "sorm": 0.1, "importance": 0.03}
 
 
@@ -84,6 +84,13 @@ def verify(
             f"Sampling the whole limit state gives beta = {sampled[k]:.2f} for "
             f"{describe(chosen[k])}, against {beta[chosen[k]]:.2f}. {mend}"
         )
+    elif method != "importance" and np.isfinite(sampled).any():
+        bias = np.nanmedian((beta[chosen] - sampled)[np.isfinite(sampled)])
+        if bias > _BIAS:
+            warnings.append(
+                f"Sampling gives a beta about {bias:.2f} lower in the scenarios that were checked, "
+                'so the result is on the unsafe side. Use calibration.method = "importance".'
+            )
     if unchecked := (~np.isfinite(sampled)).sum():
         warnings.append(f"{unchecked} of {len(chosen)} scenarios could not be sampled whole.")
     return summary, warnings

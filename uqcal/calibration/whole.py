@@ -128,20 +128,19 @@ def first_order(
     if starts is None:
         starts = [(k, u) for k, row in enumerate(rows) for u in _modes(row, guess)]
     found = [(row, local_point(rows[row], start)) for row, start in starts]
-    # FORM slides off a jump, to a design point in quite another direction.
-    missed = [
-        (row, _along_ray(rows[row], start))
-        for (row, start), (_, point) in zip(starts, found, strict=True)
-        if not (point.converged and abs(point.alpha @ search.unit(start)) > 0.97)
-    ]
     found = sorted((entry for entry in found if entry[1].converged), key=_by_beta)
     if cold and found:
         # This run also looks round the sphere for a nearer branch than any start has led to.
         row, point = found[0]
         if (again := design_point(rows[row], point.u)).converged:
             found.append((row, again))
+    # FORM slides off a jump, and leaves failures that are nearer than its design point.
     reached = min(map(_by_beta, found), default=np.inf)
-    missed = [entry for entry in missed if entry[1].beta < reached - 0.01]
+    missed = [
+        (row, _along_ray(rows[row], start))
+        for row, start in starts
+        if not found or (reached > 0 and rows[row]((reached - 0.01) * search.unit(start[None])) < 0)
+    ]
     points: list[tuple[int, DesignPoint]] = []
     for row, point in sorted(found + missed, key=_by_beta):
         if all(k != row or np.abs(other.u - point.u).max() > 0.05 for k, other in points):
@@ -167,16 +166,19 @@ def _along_ray(state: LimitState, towards: Array) -> "DesignPoint":
 
 
 def _modes(state: LimitState, radius: float) -> list[Array]:
-    origin, one = np.zeros((1, len(state.groups))), np.zeros(1, dtype=int)
-    index = np.array([max(radius, 1.0)])
-    first = search.unit(search.gradient(state, origin, state(origin), one))
-    starts = search.scattered_starts(state, one, index, first)
+    """A start for each failure mode. One that lies a little farther out still adds to the sum."""
+    origin, both = np.zeros((2, len(state.groups))), np.zeros(2, dtype=int)
+    index = max(radius, 1.0) + np.array([0.0, 1.0])
+    first = search.unit(search.gradient(state, origin, state(origin), both))
+    starts = search.scattered_starts(state, both, index, first)
+    found = search.descend_from_each(state, both, index, starts)
     modes: list[Array] = []
-    found = search.descend_from_each(state, one, index, starts).take(0)
-    for direction, settled in zip(found.direction, found.settled, strict=True):
-        if not modes or (settled and all(direction @ mode < 0.97 for mode in modes)):
-            modes.append(direction)
-    return [-index[0] * mode for mode in modes[:4]]
+    for k, rank in np.ndindex(found.value.shape):
+        direction, alike = found.direction[k, rank], 0.9 if k else 0.97
+        counts = rank == 0 or found.settled[k, rank]
+        if counts and all(-direction @ search.unit(mode) < alike for mode in modes):
+            modes.append(-index[k] * direction)
+    return modes[:8]
 
 
 def slope(state: LimitState, solution: Solution) -> float:

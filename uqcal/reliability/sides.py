@@ -113,7 +113,7 @@ def _solve_block(function: SideFunction, dimension: int, effort: Effort, members
         failed[row] |= not (solved or found.settled[k])
         runs[row] += 1
 
-    between = _interpolator(directions, _refine(function, effort, members, directions))
+    between = _interpolator(directions, _refine(function, effort, members, directions, failed))
     values = tabulate(
         lambda row, at: function(-GRID[at, None] * between(row, at), members[row]), count
     )
@@ -128,13 +128,32 @@ def _solve_block(function: SideFunction, dimension: int, effort: Effort, members
 def _form(
     function: SideFunction, member: int, index: float, found: search.Found
 ) -> tuple[Array, bool]:
-    """FORM for the threshold that the search reached, and the better of the two directions."""
+    """FORM for the threshold that the search reached, and whether it found a design point.
+
+    If that point is nearer than `index`, as where three branches meet, the threshold is lowered
+    until it is not.
+    """
     from uqcal.reliability.search import local_point
 
-    point = local_point(lambda u: function(u, member) - found.value, -index * found.direction)
-    if point.converged and 0 < point.beta < index:
-        return -point.u / point.beta, True
-    return found.direction, bool(point.converged and point.beta < index + 0.01)
+    direction, threshold, slope = found.direction, float(found.value), float(found.slope)
+    earlier = None
+    for _ in range(6):
+        point = local_point(
+            lambda u, threshold=threshold: function(u, member) - threshold,  # type: ignore[misc]
+            -index * direction,
+        )
+        if not (point.converged and point.beta > 0) or (not earlier and point.beta > index + 0.01):
+            break
+        if function(index / point.beta * point.u[None], member)[0] < found.value or earlier:
+            direction = -point.u / point.beta
+        if abs(point.beta - index) < _TOLERANCE or (not earlier and point.beta > index):
+            return direction, True
+        if earlier and point.beta != earlier[1]:
+            slope = (earlier[0] - threshold) / (point.beta - earlier[1])
+        earlier = threshold, point.beta
+        threshold -= slope * (index - point.beta)
+    worse = function(-index * direction[None], member)[0] > found.value
+    return found.direction if worse else direction, earlier is not None
 
 
 def _rivals(modes: search.Found) -> Array:
@@ -142,7 +161,9 @@ def _rivals(modes: search.Found) -> Array:
     return modes.direction[np.arange(len(distinct)), distinct.argmax(axis=1)]
 
 
-def _refine(function: SideFunction, effort: Effort, members: Array, directions: Array) -> Array:
+def _refine(
+    function: SideFunction, effort: Effort, members: Array, directions: Array, failed: Array
+) -> Array:
     """Halve each interval until its interpolated direction is as adverse as a search can find.
 
     The result marks the points of the grid that have a direction of their own.
@@ -167,6 +188,11 @@ def _refine(function: SideFunction, effort: Effort, members: Array, directions: 
             better = np.sign(index[apart]) * (other.value[:, 0] - value[apart]) < 0
             direction[apart[better]] = other.direction[better, 0]
             value[apart[better]] = other.value[better, 0]
+            found.settled[apart[better]] = other.settled[better, 0]
+        stalled = ~found.settled & (found.slope > 0) & ~failed[rows] & (effort.form != "never")
+        for k in np.flatnonzero(stalled & (index > 0) & (index <= min(effort.focus[1], 8))):
+            direction[k] = _form(function, who[k], index[k], found.take(k))[0]
+            value[k] = function(-index[k] * direction[k : k + 1], who[k])[0]
         directions[rows, middle], known[rows, middle] = direction, True
         error = np.abs(function(-index[:, None] * guess, who) - value)
         sketched = (GRID[high] <= effort.focus[0]) | (GRID[low] >= effort.focus[1])

@@ -71,4 +71,7 @@ def _show(document: Mapping[str, Any]) -> None:
         terminal.say()
         for line in summary.headline(document):
             terminal.say(line, "bold")
+        fixed = ", ".join(f"{name} = {value:g}" for name, value in document["fixed"].items())
+        rule = document["calibration"]["resistance"]
+        terminal.say(f"The design resistance is {rule}{f', with {fixed}' if fixed else ''}.")
     terminal.warn(document["warnings"])
