@@ -160,6 +160,7 @@ def test_an_optimum_on_a_bound_is_a_warning(run, lognormal, bounds, end):
     result = run(lognormal, design__factors__gamma=bounds)
     assert result.factors["gamma"]["plug_in"] == pytest.approx(end)
     assert "gamma is on a bound" in result.warnings[0]
+    assert repr(result).startswith("No value of gamma can be recommended")
 
 
 def test_wide_bounds_are_no_warning(run, lognormal):

@@ -44,7 +44,7 @@ def test_the_predictive_factor_far_in_the_tail(lognormal, n, beta, method):
     assert np.log(found) == pytest.approx(np.log(outside.annex_d_factor(n, 1.1, 0.15, beta)), 2e-3)
 
 
-@pytest.mark.parametrize(("n", "upper"), [(5, 1000), (5, 2.5), (12, 6), (300, 6)])
+@pytest.mark.parametrize(("n", "upper"), [(3, 1.75), (5, 1000), (5, 2.5), (12, 6), (300, 6)])
 def test_the_quantiles_are_those_of_every_draw(lognormal, n, upper):
     posterior, (a, b) = conjugate(n), np.log1p(np.array([0.1, 0.15]) ** 2)
     found = solve(

@@ -1,23 +1,21 @@
 """From a problem and a posterior to the factors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
-from uqcal.calibration import design as designing
 from uqcal.calibration import findings, quantiles
-from uqcal.calibration.direct import Direct
-from uqcal.calibration.fast import Fast
+from uqcal.calibration.draws import factor_draws, load_allowed, present, typical_size
 from uqcal.calibration.knowledge import Knowledge
 from uqcal.calibration.memo import Memo
 from uqcal.calibration.mixture import average
 from uqcal.calibration.optimum import Calibrator
+from uqcal.calibration.paths import solver_for
 from uqcal.calibration.problem import Problem
-from uqcal.calibration.settings import Design, Factor
-from uqcal.calibration.solver import Solver
+from uqcal.calibration.quantiles import KINDS
+from uqcal.calibration.representative import representative
 from uqcal.calibration.verification import verify
 from uqcal.core import progress
 from uqcal.core.arrays import Array
@@ -28,9 +26,6 @@ from uqcal.reliability.sides_tails import REPLICATES
 
 if TYPE_CHECKING:
     import pandas
-
-KINDS = ("plug_in", "predictive", "q05", "q50", "q95")
-_FRACTILE_BOUNDS = (0.05, 20.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +50,13 @@ def calibrate(
 ) -> Calibrated:
     """A `memo` shares side curves among variants of one study."""
     memo = memo or Memo()
-    held, warnings = _representative(problem, posteriors, seed, memo)
+    held, warnings = representative(problem, posteriors, seed, memo)
     fixed = {**problem.fixed, **{name: entry["plug_in"] for name, entry in held.items()}}
-    calibrator = Calibrator(problem, _solver(problem, seed, memo), fixed)
+    calibrator = Calibrator(problem, solver_for(problem, seed, memo), fixed)
     knowledge = Knowledge(calibrator, posteriors)
     _require_scatter(knowledge)
     progress.report("Calibrating")
-    x = _plug_in(knowledge)
+    x = knowledge.plug_in_factors()
     designed, every = calibrator.design(x), np.arange(len(problem.member))
     details = calibrator.solver.details(designed, knowledge.central.components(designed.members)[0])
     thetas = knowledge.plug_in.components(designed.members)
@@ -73,9 +68,9 @@ def calibrate(
         beta = calibrator.indices(designed, knowledge.plug_in, every)[0]
 
     predictive, beta_predictive = x, beta
-    carried = quantiles.Carried(np.append(x, _load_allowed(calibrator, x))[None], 0 * x)
+    carried = quantiles.Carried(np.append(x, load_allowed(calibrator, x))[None], 0 * x)
     if not knowledge.known:
-        carried = _carry(knowledge, x) if len(x) else carried
+        carried = factor_draws(knowledge, x) if len(x) else carried
         progress.report("Calibrating the predictive factors")
         mixture = knowledge.predictive()
         predictive = calibrator.optimum(mixture, near=x)
@@ -87,7 +82,7 @@ def calibrate(
         for k, name in enumerate(calibrator.names)
     }
 
-    resistance_side, load_side = findings.sides_of(problem, _names(problem, posteriors))
+    resistance_side, load_side = findings.sides_of(problem, _names(problem))
     betas = {"beta": beta, "beta_predictive": beta_predictive}
     table, flagged = findings.scenario_table(
         problem, designed, details, betas, [*resistance_side, *load_side]
@@ -104,7 +99,6 @@ def calibrate(
         warnings += doubts
     summary = {
         **_statement(problem),
-        "path": calibrator.solver.path,
         "inputs": list(map(findings.member_column, designed.members.columns)),
         "resistance_side": resistance_side,
         "load_side": load_side,
@@ -112,7 +106,7 @@ def calibrate(
             "plug_in": findings.spread(beta, problem),
             "predictive": findings.spread(beta_predictive, problem),
         },
-        "present": _present(knowledge, carried),
+        "present": present(knowledge, carried),
         "curves": findings.curves(calibrator, knowledge.plug_in, x) if verified and len(x) else {},
         "sampling_error": _sampling_error(knowledge, x) if verified else None,
         "interpolation_error": carried.error.max(initial=0),
@@ -131,12 +125,6 @@ def calibrate(
     )
 
 
-def _solver(problem: Problem, seed: int, memo: Memo) -> Solver:
-    if problem.settings.path == "direct" or not problem.separable:
-        return Direct(problem, seed)
-    return Fast(problem, seed, memo)
-
-
 def _require_scatter(knowledge: Knowledge) -> None:
     problem = knowledge.calibrator.problem
     spreads = [x.std for x in problem.marginals(knowledge.calibrator.reference).values()]
@@ -145,14 +133,8 @@ def _require_scatter(knowledge: Knowledge) -> None:
         raise InputError("In this study nothing scatters. Give uncertainty.cov or [variables].")
 
 
-def _names(problem: Problem, posteriors: Sequence[Posterior]) -> Sequence[str]:
+def _names(problem: Problem) -> Sequence[str]:
     return problem.acts_on if len(problem.acts_on) > 1 else ("theta",)
-
-
-def _plug_in(knowledge: Knowledge) -> Array:
-    if all(mean.nu is None for mean in knowledge.means):
-        return knowledge.centre
-    return knowledge.calibrator.optimum(knowledge.plug_in, near=knowledge.centre)
 
 
 def _statement(problem: Problem) -> dict[str, Any]:
@@ -161,97 +143,11 @@ def _statement(problem: Problem) -> dict[str, Any]:
         "target_text": problem.aim.text,
         "objective": problem.settings.objective,
         "method": problem.settings.method,
+        "path": problem.path,
         "resistance": problem.design.resistance,
         "members": len(problem.members),
         "load_cases": 0 if problem.loads is None else len(problem.loads),
         "weighted": np.count_nonzero(problem.weights),
-    }
-
-
-def _representative(
-    problem: Problem, posteriors: Sequence[Posterior], seed: int, memo: Memo
-) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """The factor that makes the unfactored design resistance a fractile of the real one."""
-    stated = problem.design.factors
-    name = next((name for name, factor in stated.items() if factor.fractile), None)
-    if name is None:
-        return {}, []
-    fractile, bounds = stated[name].fractile, stated[name].bounds or _FRACTILE_BOUNDS
-    factors = {other: Factor(value=_neutral(factor)) for other, factor in stated.items()}
-    alone = replace(
-        problem,
-        members=designing.design(problem, problem.start).members,
-        correlations=[p for p in problem.correlations if set(p[:2]) <= set(problem.variables)],
-        loads=None,
-        design=Design(
-            resistance=problem.design.resistance, factors={**factors, name: Factor(bounds=bounds)}
-        ),
-        settings=problem.settings.model_copy(update={"objective": "squared"}),
-        aim=replace(problem.aim, beta=float(-special.ndtri(fractile))),
-    )
-    calibrator = Calibrator(alone, _solver(alone, seed, memo), alone.fixed)
-    x = _plug_in(Knowledge(calibrator, posteriors))
-    entry = {**dict.fromkeys(KINDS, float(x[0])), "bounds": bounds, "fractile": fractile}
-    cut = f"{name} is on a bound, at {x[0]:g}, and does not reach its fractile. Widen the bounds."
-    return {name: entry}, [cut] if calibrator.on_bound(x).any() else []
-
-
-def _neutral(factor: Factor) -> float:
-    if factor.neutral is not None:
-        return factor.neutral
-    return 0.0 if factor.bounds and factor.bounds[0] <= 0 else 1.0
-
-
-def _load_allowed(calibrator: Calibrator, x: Array, **others: float) -> float:
-    """The mean logarithm of the load that a set of factors lets the same members carry."""
-    problem, values = calibrator.problem, {**calibrator.values(x), **others}
-    strength = designing.resistance(problem, calibrator.reference, values)
-    return float(problem.weights @ designing.allowed(problem, strength, values))
-
-
-def _size(calibrator: Calibrator, x: Array) -> Array:
-    return np.maximum(np.abs(x), np.where(calibrator.low > 0, 0, calibrator.high - calibrator.low))
-
-
-def _carry(knowledge: Knowledge, x: Array) -> quantiles.Carried:
-    """Positive factors are interpolated as logarithms, in which they are nearly linear."""
-    calibrator = knowledge.calibrator
-    positive = np.append(calibrator.low > 0, False)
-
-    def encode(values: Array) -> Array:
-        marks = positive[: values.shape[-1]]
-        return np.where(marks, np.log(np.where(marks, values, 1)), values)
-
-    def decode(values: Array) -> Array:
-        return np.where(positive, np.exp(np.where(positive, np.minimum(values, 50), 0)), values)
-
-    def outputs(factors: Array) -> Array:
-        return encode(np.append(factors, _load_allowed(calibrator, factors)))
-
-    def exact(draw: int, guess: Array) -> tuple[Array, bool]:
-        own = calibrator.optimum(knowledge.draw(draw), near=decode(guess)[:-1])
-        return outputs(own), bool(calibrator.on_bound(own).any())
-
-    draws = quantiles.features([p.draws for p in knowledge.posteriors], knowledge.count)
-    bounds = encode(np.array([calibrator.low, calibrator.high]))
-    size = np.where(positive[:-1], 1, _size(calibrator, x))
-    carried = quantiles.carry(draws, exact, outputs(x), bounds, size)
-    return quantiles.Carried(decode(carried.outputs), carried.error * np.where(positive[:-1], x, 1))
-
-
-def _present(knowledge: Knowledge, carried: quantiles.Carried) -> dict[str, Any] | None:
-    """Today's factors suffice for a draw if they allow no more load than its calibrated ones."""
-    calibrator, problem = knowledge.calibrator, knowledge.calibrator.problem
-    if not problem.design.present:
-        return None
-    values = {**calibrator.values(calibrator.start), **problem.design.present}
-    designed = designing.design(problem, values)
-    beta = calibrator.indices(designed, knowledge.plug_in, calibrator.weighted)[0]
-    allowed = _load_allowed(calibrator, calibrator.start, **problem.design.present)
-    return {
-        "factors": problem.design.present,
-        "probability": np.mean(allowed <= carried.outputs[:, -1]) if calibrator.names else None,
-        "mean_beta": calibrator.weights @ beta,
     }
 
 
@@ -280,7 +176,7 @@ def _factor_warnings(knowledge: Knowledge, found: dict[str, Array], error: Array
                 f"{name} is on a bound of [{low:g}, {high:g}] ({', '.join(kinds)}), so that is not "
                 f"its optimum. Widen design.factors.{name}."
             )
-        if error[k] > 5 * quantiles.TOLERANCE * _size(calibrator, x)[k]:
+        if error[k] > 5 * quantiles.TOLERANCE * typical_size(calibrator, x)[k]:
             warnings.append(
                 f"The quantiles of {name} are uncertain by about {error[k]:.2g}: it does not "
                 "follow the posterior smoothly."

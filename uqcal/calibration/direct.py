@@ -26,8 +26,6 @@ _Answer = tuple[Array, Array, tuple[float, _Starts]]
 
 
 class Direct:
-    path = "direct"
-
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, self.seed, self.size = problem, seed, _SAMPLE
         self.runs = 0

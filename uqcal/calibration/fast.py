@@ -23,8 +23,6 @@ _REGRADED = position(np.arange(-5.5, 8.6, 0.25))
 
 
 class Fast:
-    path = "fast"
-
     def __init__(self, problem: Problem, seed: int, memo: Memo) -> None:
         self.problem, self.seed, self.memo = problem, seed, memo
         self.method: str = problem.settings.method

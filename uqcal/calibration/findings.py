@@ -79,7 +79,7 @@ def spread(beta: Array, problem: Problem) -> dict[str, float]:
 
 def curves(calibrator: Calibrator, mixture: Mixture, x: Array) -> dict[str, Any]:
     """The objective and the mean beta against each factor, with the others at their optimum."""
-    cheap = calibrator.solver.path == "direct" and calibrator.problem.design.solve is None
+    cheap = calibrator.problem.path == "direct" and calibrator.problem.design.solve is None
     response = calibrator.linearised(mixture, x) if cheap else calibrator.response(mixture)
     centre, result = calibrator.position(x), {}
     for k, name in enumerate(calibrator.names):

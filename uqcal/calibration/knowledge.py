@@ -52,6 +52,11 @@ class Knowledge:
         """The factors calibrated for the `central` component."""
         return self.calibrator.optimum(self.central)
 
+    def plug_in_factors(self) -> Array:
+        if all(mean.nu is None for mean in self.means):
+            return self.centre
+        return self.calibrator.optimum(self.plug_in, near=self.centre)
+
     @cached_property
     def _families(self) -> list[Family]:
         calibrator, problem = self.calibrator, self.calibrator.problem

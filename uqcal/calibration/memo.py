@@ -22,9 +22,6 @@ class Memo:
         self._entries: dict[Any, dict[str, Array]] = {}
         self._size = 0
 
-    def __contains__(self, key: Any) -> bool:
-        return key in self._entries
-
     def get(self, key: Any, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         entry = self._entries.pop(key, None)
         if entry is None:

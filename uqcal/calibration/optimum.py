@@ -34,6 +34,12 @@ class Calibrator:
         self.weights = problem.weights[self.weighted]
         self._on_lattice: dict[int, Designed] = {}
 
+    def widened(self) -> "Calibrator":
+        other, span = Calibrator(self.problem, self.solver, self.fixed), self.high - self.low
+        other.low = np.where(self.low > 0, self.low / 100, self.low - span)
+        other.high = np.where(self.low > 0, self.high * 100, self.high + span)
+        return other
+
     def values(self, x: Array) -> dict[str, float]:
         return {**self.fixed, **dict(zip(self.names, x.tolist(), strict=True))}
 
@@ -115,7 +121,7 @@ class Calibrator:
         if self.problem.design.solve is not None:
             return self._least(self.response(mixture), x, scan=near is None, smooth=False)
         # The step after one this small is of its square. Sampling whole limit states is rougher.
-        rough = self.solver.path == "direct" and self.problem.settings.method != "form"
+        rough = self.problem.path == "direct" and self.problem.settings.method != "form"
         tolerance = 0.02 if rough or near is not None else 0.004
         response = self.linearised(mixture, x)
         for step in range(60):

@@ -99,10 +99,11 @@ class Problem:
         return {name: Expression(spec.times) for name, spec in actions.items() if spec.times}
 
     @property
-    def separable(self) -> bool:
-        """Whether the resistance and the loads are independent."""
+    def path(self) -> str:
+        """The fast path needs a resistance that is independent of the loads."""
         correlated = {name for pair in self.correlations for name in pair[:2]}
-        return not self.shared and correlated <= set(self.variables)
+        separable = not self.shared and correlated <= set(self.variables)
+        return "fast" if separable and self.settings.path == "auto" else "direct"
 
     def marginals(self, members: Members) -> dict[str, Marginal]:
         values: Columns = {**self.defaults, **members.columns}

@@ -10,6 +10,7 @@ from uqcal.core import progress
 from uqcal.core.arrays import Array
 from uqcal.core.posterior import Parameters
 
+KINDS = ("plug_in", "predictive", "q05", "q50", "q95")
 LEVELS = (0.05, 0.5, 0.95)
 TOLERANCE = 1e-3  # of a factor's size
 
@@ -51,6 +52,7 @@ def carry(draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array
     least = 2 * scores.shape[1] + 2
     if len(first) <= max(_FEW, 2 * least):
         each = np.array([exact(draw, plug_in)[0] for draw in first])
+        each[:, :factors] = np.clip(each[:, :factors], *bounds)
         return Carried(each[same.ravel()], np.zeros(factors))
 
     # Nodes in the far tails would spend their accuracy where no quantile lies.
@@ -64,7 +66,9 @@ def carry(draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array
         for draw in pending:
             progress.report("Carrying the posterior to the factors", len(nodes))
             nodes[draw] = exact(draw, outputs[draw])
-            miss = nodes[draw][0][:factors] - np.clip(outputs[draw, :factors], *bounds)
+            miss = np.subtract(
+                *np.clip([nodes[draw][0][:factors], outputs[draw, :factors]], *bounds)
+            )
             error = np.maximum(error, np.abs(miss))
         # A single factor stops at its bound with a kink. It is smooth without those nodes.
         used = [draw for draw, (_, cut) in nodes.items() if not cut]
@@ -75,7 +79,12 @@ def carry(draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array
             break
         fresh = np.setdiff1d(first, list(nodes))
         wanted = np.quantile(outputs[:, :factors], LEVELS, axis=0)
-        nearest = np.abs(outputs[fresh, None, :factors] - wanted).argmin(axis=0)
-        pending = np.unique(fresh[nearest]).tolist()
+        nearest = np.abs(outputs[fresh, None, :factors] - wanted).argsort(axis=0)[
+            : count // 200 + 1
+        ]
+        # Of the draws at each quantile, the one farthest from any node is the hardest check.
+        around = fresh[nearest.reshape(len(nearest), -1)]
+        distance = np.linalg.norm(scores[around, None] - scores[list(nodes)], axis=3).min(axis=2)
+        pending = np.unique(around[distance.argmax(axis=0), np.arange(around.shape[1])]).tolist()
     outputs[:, :factors] = np.clip(outputs[:, :factors], *bounds)
     return Carried(outputs, error)

@@ -64,8 +64,13 @@ class Variable(Action):
     intervals: Annotated[Number, Field(ge=1)] | None = None
 
 
+def _rule(value: Any) -> Any:
+    """Without quotation marks, 6.10 is a number."""
+    return "6.10" if isinstance(value, float) and value == 6.1 else value
+
+
 class Loads(Spec):
-    rule: Literal["6.10", "6.10ab"] = "6.10"
+    rule: Annotated[Literal["6.10", "6.10ab"], BeforeValidator(_rule)] = "6.10"
     combinations: Annotated[list[list[str]], Field(min_length=1)] | None = None
     ratios: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=1)] | None = None
     weights: list[Annotated[NonNegative, Field(le=1e12)]] | None = None

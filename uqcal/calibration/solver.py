@@ -25,7 +25,6 @@ class Details:
 
 
 class Solver(Protocol):
-    path: str
     runs: int
 
     def indices(self, designed: Designed, theta: Theta, scenarios: Array) -> Array:

@@ -198,7 +198,7 @@ def slope(state: LimitState, solution: Solution) -> float:
 
 
 def sampled(state: LimitState, solution: Solution, seed: int, cov: float, limit: int) -> "Estimate":
-    from uqcal.reliability.sides_whole import defensive
+    from uqcal.reliability.defensive import defensive
 
     nearest = solution.nearest.beta
     centres = [p.u for _, p in solution.points if p.beta < nearest + 1.5 and p.beta * nearest >= 0]

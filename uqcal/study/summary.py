@@ -1,5 +1,6 @@
 """A result in sentences that a committee member can read."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,6 +41,11 @@ def _factor(name: str, factor: Document) -> str:
         return (
             f"{name} = {number(factor['plug_in'])} makes the characteristic resistance a "
             f"{100 * factor['fractile']:g} % fractile. It is held at that value."
+        )
+    if any(math.isclose(factor["predictive"], end, rel_tol=1e-4) for end in factor["bounds"]):
+        return (
+            f"No value of {name} can be recommended: the search stopped at its bound of "
+            f"{number(factor['predictive'])}. The plug-in value is {number(factor['plug_in'])}."
         )
     if len({factor[kind] for kind in _KINDS}) == 1:
         return f"Recommended {name} = {number(factor['predictive'])}."

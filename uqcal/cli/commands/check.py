@@ -42,7 +42,6 @@ def _calibration(problem: "Problem") -> list[str]:
     if loads is not None:
         labels = ", ".join(combination.label for combination in loads.combinations)
         side = f"under {labels}, by rule {loads.settings.rule}"
-    path = "fast" if problem.separable and settings.path == "auto" else "direct"
     factors = []
     for name, factor in problem.design.factors.items():
         if factor.fractile is not None:
@@ -62,5 +61,5 @@ def _calibration(problem: "Problem") -> list[str]:
         + (f", solved for {solve.variable}" if solve else ""),
         f"Factors: {'; '.join(factors) or 'none'}.",
         f"Target beta: {problem.aim.text}. Objective: {settings.objective}. "
-        f"Method: {METHODS[settings.method]} on the {path} path.",
+        f"Method: {METHODS[settings.method]} on the {problem.path} path.",
     ]
