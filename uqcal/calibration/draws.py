@@ -53,7 +53,9 @@ def factor_draws(knowledge: Knowledge, x: Array) -> quantiles.Carried:
     draws = quantiles.features([p.draws for p in knowledge.posteriors], knowledge.count)
     bounds = encode(np.array([calibrator.low, calibrator.high]))
     size = np.where(positive[:-1], 1, typical_size(calibrator, x))
-    carried = quantiles.carry(draws, exact, outputs(x), bounds, size)
+    today = calibrator.problem.design.present
+    crossing = load_allowed(calibrator, x, **today) if today else None
+    carried = quantiles.carry(draws, exact, outputs(x), bounds, size, crossing)
     return quantiles.Carried(decode(carried.outputs), carried.error * np.where(positive[:-1], x, 1))
 
 

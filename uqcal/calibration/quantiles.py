@@ -39,8 +39,13 @@ def features(points: Sequence[Parameters], count: int) -> Array:
     return np.hstack(columns)
 
 
-def carry(draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array) -> Carried:
-    """The first outputs are the factors, which have `bounds` (2, K) and a typical `size`."""
+def carry(
+    draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array, crossing: float | None
+) -> Carried:
+    """The first outputs are the factors, which have `bounds` (2, K) and a typical `size`.
+
+    The last output will be compared with `crossing`, so the draws near that value are checked too.
+    """
     from scipy.interpolate import RBFInterpolator
 
     count, factors = len(draws), len(size)
@@ -79,11 +84,11 @@ def carry(draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array
             break
         fresh = np.setdiff1d(first, list(nodes))
         wanted = np.quantile(outputs[:, :factors], LEVELS, axis=0)
-        nearest = np.abs(outputs[fresh, None, :factors] - wanted).argsort(axis=0)[
-            : count // 200 + 1
-        ]
-        # Of the draws at each quantile, the one farthest from any node is the hardest check.
-        around = fresh[nearest.reshape(len(nearest), -1)]
+        gaps = np.abs(outputs[fresh, None, :factors] - wanted).reshape(len(fresh), -1)
+        if crossing is not None and 0.01 < np.mean(outputs[:, -1] < crossing) < 0.99:
+            gaps = np.column_stack([gaps, np.abs(outputs[fresh, -1] - crossing)])
+        # Of the draws at each level, the one farthest from any node is the hardest check.
+        around = fresh[gaps.argsort(axis=0)[: count // 200 + 1]]
         distance = np.linalg.norm(scores[around, None] - scores[list(nodes)], axis=3).min(axis=2)
         pending = np.unique(around[distance.argmax(axis=0), np.arange(around.shape[1])]).tolist()
     outputs[:, :factors] = np.clip(outputs[:, :factors], *bounds)
