@@ -95,3 +95,10 @@ def test_a_target_over_fifty_years(yearly, lifetime):
 def test_a_converted_target_with_loads_that_stay_as_they_are_is_a_warning():
     study = sorensen(2, {"q": gumbel(0.2, 3)}, "EN1990-RC2-1")
     assert "must already be the maxima" in plan(study, {"calibration.years": 50}).warnings[0]
+
+
+def test_a_lifetime_target_on_yearly_loads_is_a_warning():
+    yearly = plan("ec2-shear", {"calibration.target": 3.8})
+    assert yearly.problem.aim.text == "3.8 over 1 year(s)"
+    assert "gives that value for 50 years" in yearly.warnings[0]
+    assert not plan("ec2-shear", {"calibration.target": 3.8, "calibration.years": 50}).warnings

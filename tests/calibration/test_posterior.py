@@ -80,6 +80,12 @@ def test_the_predictive_beta_with_loads_is_the_mean_over_the_whole_rule(n):
     np.testing.assert_allclose(found, -special.ndtri(total), atol=0.01)
 
 
+def test_the_beta_of_the_present_value_is_the_predictive_one(lognormal):
+    found = solve(lognormal, conjugate(8), variables={}, design__present={"gamma": 1.5})
+    beta = found.summary["present"]["mean_beta"]
+    assert outside.annex_d_factor(8, 1.1, 0.15, beta) == pytest.approx(1.5, abs=2e-3)
+
+
 def test_trends_and_series_reach_each_member(lognormal):
     rng, count = np.random.default_rng(1), 4000
     draws = Parameters(

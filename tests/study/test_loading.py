@@ -82,6 +82,7 @@ def test_the_callers_dict_is_left_as_it_is():
         ("none.toml", {}, "no study file none.toml"),
         ("ec2-shear", {"loads.preset": "slobbe"}, 'Did you mean "slobbe-2022"'),
         ("ec2-shear", {"remove": ["loads.efect"]}, 'Did you mean "effect"'),
+        ("ec2-shear", {"variables.fc.cov": 0.2}, 'Did you mean "f_c"'),
         ("ec2-shear", {"calibration.target.x": 1}, "is a single value"),
         ("ec2-shear", {"loads.ratios.9": 1}, "Number it 0 to 8"),
     ],

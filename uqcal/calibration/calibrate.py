@@ -67,7 +67,7 @@ def calibrate(
     if problem.settings.method != "form":
         beta = calibrator.indices(designed, knowledge.plug_in, every)[0]
 
-    predictive, beta_predictive = x, beta
+    mixture, predictive, beta_predictive = knowledge.plug_in, x, beta
     carried = quantiles.Carried(np.append(x, load_allowed(calibrator, x))[None], 0 * x)
     if not knowledge.known:
         carried = factor_draws(knowledge, x) if len(x) else carried
@@ -106,7 +106,7 @@ def calibrate(
             "plug_in": findings.spread(beta, problem),
             "predictive": findings.spread(beta_predictive, problem),
         },
-        "present": present(knowledge, carried),
+        "present": present(knowledge, carried, mixture),
         "curves": findings.curves(calibrator, knowledge.plug_in, x) if verified and len(x) else {},
         "sampling_error": _sampling_error(knowledge, x) if verified else None,
         "interpolation_error": carried.error.max(initial=0),

@@ -7,6 +7,7 @@ import numpy as np
 from uqcal.calibration import design as designing
 from uqcal.calibration import quantiles
 from uqcal.calibration.knowledge import Knowledge
+from uqcal.calibration.mixture import Mixture
 from uqcal.calibration.optimum import Calibrator
 from uqcal.core.arrays import Array
 
@@ -59,14 +60,16 @@ def factor_draws(knowledge: Knowledge, x: Array) -> quantiles.Carried:
     return quantiles.Carried(decode(carried.outputs), carried.error * np.where(positive[:-1], x, 1))
 
 
-def present(knowledge: Knowledge, carried: quantiles.Carried) -> dict[str, Any] | None:
+def present(
+    knowledge: Knowledge, carried: quantiles.Carried, predictive: Mixture
+) -> dict[str, Any] | None:
     """Today's factors suffice for a draw if they allow no more load than its calibrated ones."""
     calibrator, problem = knowledge.calibrator, knowledge.calibrator.problem
     if not problem.design.present:
         return None
     values = {**calibrator.values(calibrator.start), **problem.design.present}
     designed = designing.design(problem, values)
-    beta = calibrator.indices(designed, knowledge.plug_in, calibrator.weighted)[0]
+    beta = calibrator.indices(designed, predictive, calibrator.weighted)[0]
     allowed = load_allowed(calibrator, calibrator.start, **problem.design.present)
     return {
         "factors": problem.design.present,

@@ -123,6 +123,13 @@ class Problem:
                 "repetitions_per_year or renewals_per_year. The loads are taken as they stand, "
                 "so they must already be the maxima over that period."
             ]
+        stated = self.settings.years or self.settings.target_years
+        lifetime = (self.settings.target, 50) in targets.NAMED.values()
+        if lifetime and not stated and any(map(loading.is_yearly, actions)):
+            return [
+                f"The target of {self.target:g} is applied to one year of load, but EN 1990 "
+                "gives that value for 50 years. Set calibration.years to say which is meant."
+            ]
         return []
 
 
@@ -136,7 +143,8 @@ def pose(
     settings: Calibration,
     acts_on: tuple[str, ...] = (),
 ) -> Problem:
-    aim = targets.resolve(settings, loads is not None)
+    yearly = loads is not None and any(map(loading.is_yearly, loads.variable.values()))
+    aim = targets.resolve(settings, loads is not None, yearly)
     _check_objective(settings)
     _check_factors(model, members, loads, design)
     cases = None

@@ -41,7 +41,8 @@ def convert(beta: float, years: float, to_years: float) -> float:
     return float(special.ndtri_exp(special.log_ndtr(beta) * to_years / years))
 
 
-def resolve(settings: Calibration, loaded: bool) -> Target:
+def resolve(settings: Calibration, loaded: bool, yearly: bool) -> Target:
+    """`yearly` says whether the loads scale with the period."""
     stated, period = settings.target, settings.target_years
     if isinstance(stated, str):
         if stated not in NAMED:
@@ -60,6 +61,8 @@ def resolve(settings: Calibration, loaded: bool) -> Target:
     if period is not None and converted:
         beta = convert(beta, period, years)
         text = f"{beta:.2f} over {years:g} year(s), from {text} over {period:g}"
+    elif yearly:
+        text += f" over {years:g} year(s)"
     if loaded:
         if settings.alpha_r is not None:
             raise InputError(

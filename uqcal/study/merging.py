@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from uqcal.core.errors import InputError, suggest
@@ -92,6 +93,11 @@ def _holder(document: Document, parts: list[str], what: str, create: bool) -> tu
 def assign(document: Document, dotted: str, value: Any) -> None:
     parts = _parts(dotted, "--set")
     _make_way(document, parts[0], dict.fromkeys(parts[1:2]))
+    variables = document.get("variables")
+    if parts[0] == "variables" and len(parts) > 2 and type(variables) is dict:
+        alike = get_close_matches(parts[1], variables, n=1, cutoff=0.8)
+        if alike and alike != [parts[1]] and parts[2] != "dist":
+            raise InputError(f'--set {dotted}: no such variable. Did you mean "{alike[0]}"?')
     holder, key = _holder(document, parts, f"--set {dotted}", create=True)
     holder[key] = copied(value)
 
