@@ -38,7 +38,7 @@ RECOMPUTED = [
     *expect(0.01, "frc-shear", default=[1.869, 0.54, 1.50, 2.78], low=[1.625], high=[2.065]),
     *expect(0.02, "frc-shear", sweep=[0.90, 2.16, 4.21]),
     *expect(0.001, "frc-shear", coefficient_10=[0.093], coefficient_30=[0.098]),
-    *expect(0.04, "floor-shear", default=[1.07]),
+    *expect(0.02, "floor-shear", default=[1.07]),
     *expect(0.01, "trc-bending", default=[2.89, 3.27, 1.13, 1.33, 2.44, 6.77]),
     *expect(0.01, "trc-bending", format_I=[2.14, 3.63]),
     # These have no separate calculation: the values are the thesis's own.
@@ -142,7 +142,7 @@ def test_the_floors_factor_follows_the_target_and_hardly_the_service_life():
         sections = uqcal.run("floor-shear", {"analysis.sweep": keys}).document["sections"]
         return np.ravel(sections["sweep"]["values"]["factors"]["gamma_R"])
 
-    assert swept(targets=[3.3, 3.7, 4.4, 4.7]) == pytest.approx([0.75, 0.89, 1.16, 1.29], abs=0.04)
+    assert swept(targets=[3.3, 3.7, 4.4, 4.7]) == pytest.approx([0.75, 0.89, 1.16, 1.29], abs=0.02)
     assert np.ptp(swept(years=[5, 50])) < 0.025
 
 
