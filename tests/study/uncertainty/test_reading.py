@@ -27,6 +27,13 @@ def test_an_input_comes_before_a_column_of_its_name(prepared, beams):
     assert part.tested["d"] == pytest.approx((150, 900))
 
 
+def test_an_input_may_be_a_header_as_it_stands(prepared, beams):
+    found = prepared(tests=beams.rename(columns={"d": "depth [mm]"}), inputs={"d": "depth [mm]"})
+    assert found.tested["d"] == pytest.approx((150, 900))
+    with pytest.raises(InputError, match=r"uncertainty\.inputs\.d"):
+        prepared(inputs={"d": "d +"})
+
+
 def test_a_header_in_another_case_replaces_a_default(prepared, beams):
     def model(b, d, f_c=30.0):
         return b * d * np.sqrt(f_c) / 5
@@ -81,6 +88,7 @@ def test_subsets_inherit_and_split_the_tests(prepared, beams):
         ({"observed": "V / 1000"}, "slip of units"),
         ({"inputs": {"fc": "f_c"}}, 'no input "fc". Did you mean "f_c"'),
         ({"censored": "d < 0"}, "no test meets"),
+        ({"censored": "mode == 'shear'"}, "38 of 48 tests are censored"),
         ({"predicted": "R * 1.2"}, "differs from the model"),
         ({"prior": {"mean": 2, "cov": 0.1, "n": 30}}, "contradict the prior"),
         (

@@ -141,6 +141,11 @@ def _doubts(evidence: Evidence) -> list[str]:
             "tests. The model's own scatter, and the factor, then rest on that statement. "
             "Check `error`, and compare with the result without it."
         )
+    if evidence.censored.mean() > 0.5:
+        found.append(
+            f"{evidence.censored.sum()} of {evidence.n} tests are censored. The condition must "
+            "pick those that did not fail in the modelled way: check that it is not reversed."
+        )
     if belief and belief.dof > 0:
         from scipy import special
 

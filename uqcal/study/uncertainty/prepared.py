@@ -1,5 +1,6 @@
 """The uncertainty of a study: every input checked first, and then the inference."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,10 @@ class Reused:
     acts_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def tested(self) -> Mapping[str, tuple[float, float]]:
+        return self.inference.tested
+
     def describe(self) -> list[str]:
         return ["theta is taken from an earlier inference."]
 
@@ -47,6 +52,15 @@ class PreparedUncertainty:
     parts: tuple[Part, ...]
     acts_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def tested(self) -> Mapping[str, tuple[float, float]]:
+        """The range of each input over all the tests."""
+        ranges: dict[str, list[float]] = {}
+        for part in self.parts:
+            for name, ends in part.tested.items():
+                ranges.setdefault(name, []).extend(ends)
+        return {name: (min(ends), max(ends)) for name, ends in ranges.items()}
 
     def describe(self) -> list[str]:
         lines = [line for part in self.parts for line in _describe(part)]
@@ -70,10 +84,6 @@ class PreparedUncertainty:
                 title = section["title"] + (f": {part.name}" if part.where else "")
                 labelled = {"title": title, "warnings": _labelled(part, section["warnings"])}
                 sections[key + given.suffix(part.name)] = {**section, **labelled}
-        ranges: dict[str, list[float]] = {}
-        for part in self.parts:
-            for name, ends in part.tested.items():
-                ranges.setdefault(name, []).extend(ends)
         return Inference(
             plain({part.name: outcome.summary for part, outcome in pairs}),
             tuple(outcome.posterior for _, outcome in pairs),
@@ -81,7 +91,7 @@ class PreparedUncertainty:
             _groups(pairs, self.acts_on),
             tuple(record for part in self.parts for record in part.data),
             sections,
-            {name: (min(ends), max(ends)) for name, ends in ranges.items()},
+            self.tested,
             tuple(dict.fromkeys(warnings)),
         )
 

@@ -157,7 +157,8 @@ class Ratios:
             # Two wrong signs can cancel. A leading + says that the signs are meant.
             column = arguments[name]
             if np.mean(column > 0) > 0.5 and column.all() and not text.lstrip().startswith("+"):
-                mend = f'If it is meant, write inputs = {{ {name} = "+{text}" }}.'
+                signed = _quoted(text) if text in table.headers else text
+                mend = f'If it is meant, write inputs = {{ {name} = "+{signed}" }}.'
                 table.refuse_cells(
                     column < 0, [text], f"{name} is negative, unlike in most tests. {mend}"
                 )

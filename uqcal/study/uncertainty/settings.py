@@ -36,6 +36,12 @@ def _table(value: Any) -> Any:
     raise ValueError('give a file name in quotes, "dataset:NAME", or a DataFrame from Python.')
 
 
+def _column(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a column, an expression or a number, not true or false.")
+    return value
+
+
 def _draws(value: Any) -> Any:
     if isinstance(value, bool | int | float | list):
         raise ValueError("give a posterior.nc in quotes, or an ArviZ object from Python.")
@@ -51,6 +57,8 @@ def _cov(value: Any) -> Any:
 
 
 Terms = Annotated[list[Formula], BeforeValidator(_listed), Field(max_length=6)]
+# A header such as "d [mm]" is no expression, so the text is checked only against the table.
+Column = Annotated[float | str, BeforeValidator(_column)]
 Draws = Annotated[Any, BeforeValidator(_draws)]
 Cov = Annotated[Positive, BeforeValidator(_cov)]
 
@@ -93,7 +101,7 @@ class Source(Spec):
     read: ReadOptions | None = None
     observed: Annotated[str, Field(min_length=1)] | None = None
     predicted: Annotated[str, Field(min_length=1)] | None = None
-    inputs: dict[str, Quantity] | None = None
+    inputs: dict[str, Column] | None = None
     keep: Formula | None = None
     error: dict[str, Quantity] | None = None
     censored: Formula | None = None
