@@ -54,6 +54,9 @@ class Prepared(Protocol):
     @property
     def warnings(self) -> tuple[str, ...]: ...
 
+    @property
+    def tested(self) -> Mapping[str, tuple[float, float]]: ...
+
     def describe(self) -> list[str]:
         """What would be inferred and from what, in sentences."""
 

@@ -95,6 +95,8 @@ def _with_problem(plan: Plan) -> Plan:
         )
         plan.uncertainty.require(designing.design(problem, problem.start).members.columns)
         warnings += [*problem.warnings, *_idle_columns(plan, members, built.table is not None)]
+        if not solve:  # Forward design is checked once its members are known.
+            warnings += untested(members, plan.uncertainty.tested)
     stated = {
         name: column
         for name, column in members.columns.items()
@@ -104,6 +106,23 @@ def _with_problem(plan: Plan) -> Plan:
     data = () if built.table is None else (built.table.record(),)
     warnings += [] if built.table is None else built.table.warnings
     return replace(plan, members=members, problem=problem, data=data, warnings=tuple(warnings))
+
+
+def untested(members: Members, tested: Mapping[str, tuple[float, float]]) -> list[str]:
+    weights, beyond = members.weights / members.weights.sum(), []
+    for name, (low, high) in tested.items():
+        column = members.columns.get(name)
+        if column is not None and column.dtype.kind == "f":
+            slack = 1e-9 * max(abs(low), abs(high))
+            share = weights @ ((column < low - slack) | (column > high + slack))
+            if share > 0:
+                beyond.append(f"{name} ({share:.0%} of the weight; tested {low:.4g} to {high:.4g})")
+    if not beyond:
+        return []
+    return [
+        f"Some design scenarios lie outside the tested range of {', '.join(beyond)}. "
+        "The model uncertainty is extrapolated there."
+    ]
 
 
 def _unused(study: Study) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from uqcal.core.sections import plain
 from uqcal.core.version import __version__
 from uqcal.study import analyses
 from uqcal.study.inferred import Inference
-from uqcal.study.planning import Plan, plan, varied
+from uqcal.study.planning import Plan, plan, untested, varied
 from uqcal.study.result import FORMAT, Result
 
 __all__ = ["Context", "execute", "plan"]
@@ -58,7 +58,10 @@ def execute(plan: Plan) -> Result:
     warnings = [*(plan.uncertainty.warnings if plan.uncertainty else ()), *inference.warnings]
     warnings += plan.warnings
     if calibration is not None:
-        warnings += [*calibration.warnings, *_untested(plan, inference, calibration)]
+        warnings += calibration.warnings
+        if plan.problem and plan.problem.design.solve:
+            designed = replace(plan.problem.members, columns=calibration.members)
+            warnings += untested(designed, inference.tested)
     warnings += [warning for section in sections.values() for warning in section["warnings"]]
     values = {} if calibration is None else calibration.values
     factors = {} if calibration is None else calibration.factors
@@ -105,24 +108,6 @@ def _groups(inference: Inference, calibration: Calibrated | None) -> dict[str, A
 
     draws = xarray.Dataset({name: ("draw", x) for name, x in calibration.draws.items()})
     return {**inference.groups, "factors": draws}
-
-
-def _untested(plan: Plan, inference: Inference, calibration: Calibrated) -> list[str]:
-    assert plan.members is not None
-    weights, beyond = plan.members.weights / plan.members.weights.sum(), []
-    for name, (low, high) in inference.tested.items():
-        column = calibration.members.get(name)
-        if column is not None and column.dtype.kind == "f":
-            slack = 1e-9 * max(abs(low), abs(high))
-            share = weights @ ((column < low - slack) | (column > high + slack))
-            if share > 0:
-                beyond.append(f"{name} ({share:.0%} of the weight; tested {low:.4g} to {high:.4g})")
-    if not beyond:
-        return []
-    return [
-        f"Some design scenarios lie outside the tested range of {', '.join(beyond)}. "
-        "The model uncertainty is extrapolated there."
-    ]
 
 
 def _recorded(value: Any) -> Any:

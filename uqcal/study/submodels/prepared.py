@@ -37,6 +37,10 @@ class _Inside:
     def acts_on(self) -> tuple[str, ...]:
         return THETAS
 
+    @property
+    def tested(self) -> dict[str, tuple[float, float]]:
+        return {}
+
     def require(self, members: Columns) -> None:
         for name in THETAS:
             if name in members:
@@ -76,6 +80,10 @@ class FromTests(_Inside):
     def warnings(self) -> tuple[str, ...]:
         return self.tests.warnings
 
+    @property
+    def tested(self) -> dict[str, tuple[float, float]]:
+        return {name: (float(x.min()), float(x.max())) for name, x in self.tests.inputs.items()}
+
     def describe(self) -> list[str]:
         error = "with" if self.tests.observations.errors.any() else "without"
         return [
@@ -112,7 +120,7 @@ class FromTests(_Inside):
                     title, "row", tests.rows[shown], found, summary["theta"]
                 ),
             },
-            {name: (float(x.min()), float(x.max())) for name, x in tests.inputs.items()},
+            self.tested,
             (*tests.warnings, *chains.warnings, *self._doubts(weights)),
         )
 
