@@ -7,7 +7,7 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
-    """`value` as strict JSON holds it: lists for arrays, and None for a number that is not finite."""
+    """`value` as strict JSON holds it: lists for arrays, and None for NaN and infinity."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
