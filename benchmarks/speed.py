@@ -69,37 +69,40 @@ def peer_times(found):
     scenarios = [peers.rows_of(problem, designed, k, theta) for k in chosen]
     ours = found.scenarios["beta"].to_numpy()[chosen]
 
-    def one_pass(name, solve, items, repeats=1):
-        seconds, betas = timed(
-            lambda: [min(solve(row, k, j) for j, row in enumerate(rows)) for k, rows in items],
-            repeats,
-        )
-        gaps = np.abs(betas - ours)
+    def one_pass(name, solve, items):
+        """A run that fails takes long, so only those that converge are extrapolated."""
+        times, betas = np.zeros((2, SAMPLE))
+        for k, rows in enumerate(items):
+            start = time.perf_counter()
+            betas[k] = np.min([solve(row, (k, j)) for j, row in enumerate(rows)])
+            times[k] = time.perf_counter() - start
+        gaps, seconds = np.abs(betas - ours), times[np.isfinite(betas)].mean() * count
         print(
-            f"{name}: {seconds / SAMPLE * count:.1f} s a pass. Beta differs from uqcal's by "
+            f"{name}: {seconds:.1f} s a pass. Beta differs from uqcal's by "
             f"{np.nanmedian(gaps):.4f} at the median and {np.nanmax(gaps):.4f} at most. "
             f"{np.isnan(gaps).sum()} of {SAMPLE} failed."
         )
-        return seconds / SAMPLE * count
+        return seconds
 
-    passes = {
-        "OpenTURNS": one_pass("Plain", lambda row, *_: peers.plain(row), enumerate(scenarios))
-    }
+    passes = {"OpenTURNS": one_pass("Plain", lambda row, _: peers.plain(row), scenarios)}
     if importlib.util.find_spec("pystra"):
-        passes["Pystra"] = one_pass("Pystra", lambda r, *_: peers.pystra(r), enumerate(scenarios))
+        passes["Pystra"] = one_pass("Pystra", lambda row, _: peers.pystra(row), scenarios)
     else:
         print("Pystra is not installed: pip install '.[benchmark]'")
 
     tuned = peers.Tuned()
-    prepared = list(enumerate([tuned.prepare(row) for row in rows] for rows in scenarios))
-    for k, rows in prepared:  # An optimiser's previous step leaves a start this near.
+    prepared = [[tuned.prepare(row) for row in rows] for rows in scenarios]
+    for k, rows in enumerate(prepared):  # An optimiser's previous step leaves a start this near.
         for j, row in enumerate(rows):
             tuned.solve(row, (k, j), scale=1.02)
-    warm = one_pass("Tuned, warm", lambda row, *label: tuned.solve(row, label), prepared)
+    warm = one_pass("Tuned, warm", tuned.solve, prepared)
 
     def objective(gamma):
         scale = found.values["gamma_R"] / gamma
-        betas = [min(tuned.solve(r, (k, j), scale) for j, r in enumerate(x)) for k, x in prepared]
+        betas = [
+            np.min([tuned.solve(row, (k, j), scale) for j, row in enumerate(rows)])
+            for k, rows in enumerate(prepared)
+        ]
         return np.nansum(problem.weights[chosen] * (np.array(betas) - problem.target) ** 2)
 
     steps = optimize.minimize_scalar(objective, bounds=(1, 2.5), options={"xatol": 1e-3}).nfev
