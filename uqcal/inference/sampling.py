@@ -108,6 +108,7 @@ def sample(
 
 def _nuts(model: "pymc.Model", names: Sequence[str], seed: int, settings: Sampler) -> dict:
     import pymc as pm
+    import pytensor
 
     total, steps = settings.chains * (settings.tune + settings.draws), count(1)
 
@@ -121,6 +122,8 @@ def _nuts(model: "pymc.Model", names: Sequence[str], seed: int, settings: Sample
             model=model,
             var_names=[*names, *(rv.name for rv in model.free_RVs if rv.name not in names)],
             nuts_sampler="pymc",
+            # Without a C++ compiler, PyMC 5 would loop over the tests in Python, for many minutes.
+            compile_kwargs=None if pytensor.config.cxx else {"mode": "NUMBA"},
             random_seed=seed,
             cores=1,
             callback=advance,
