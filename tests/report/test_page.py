@@ -123,3 +123,9 @@ def test_results_of_format_1_still_open_without_matplotlib_or_pymc(tmp_path):
     for section in result.document["sections"].values():
         assert section["title"] in text
         assert all(table["caption"] in text for table in section["tables"])
+
+
+def test_a_factor_on_its_bound_is_not_recommended():
+    text = page.encode(uqcal.run(BASE, {"design.factors.gamma": [1, 1.1]})).decode()
+    assert "gamma was not found" in text
+    assert "Recommended gamma" not in text

@@ -12,7 +12,7 @@ from uqcal.report import explorer, factor_charts, fit_charts, scenario_charts, s
 from uqcal.report.chart import Chart
 from uqcal.report.study_text import toml
 from uqcal.study.result import Result
-from uqcal.study.summary import headline, number
+from uqcal.study.summary import headline, number, on_bound
 
 _MOST_PANELS = 12
 _PLACES = {
@@ -119,6 +119,7 @@ def encode(result: Result) -> bytes:
         document=result.document,
         calibration=calibration,
         headline=headline(result.document),
+        on_bound=on_bound,
         study=toml({key: value for key, value in study.items() if key != "published"}),
         sections=_sections(result),
         fit=_fit(result),

@@ -36,13 +36,17 @@ def _is_known(document: Document) -> bool:
     return all(entry.get("known") for entry in document["uncertainty"].values())
 
 
+def on_bound(factor: Document) -> bool:
+    return any(math.isclose(factor["predictive"], end, rel_tol=1e-4) for end in factor["bounds"])
+
+
 def _factor(name: str, factor: Document) -> str:
     if "fractile" in factor:
         return (
             f"{name} = {number(factor['plug_in'])} makes the characteristic resistance a "
             f"{100 * factor['fractile']:g} % fractile. It is held at that value."
         )
-    if any(math.isclose(factor["predictive"], end, rel_tol=1e-4) for end in factor["bounds"]):
+    if on_bound(factor):
         return (
             f"No value of {name} can be recommended: the search stopped at its bound of "
             f"{number(factor['predictive'])}. The plug-in value is {number(factor['plug_in'])}."
