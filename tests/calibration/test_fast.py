@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 
-@pytest.mark.parametrize("seed", [*range(12), 46])
+@pytest.mark.parametrize("seed", [*range(12), 46, 304, 305])
 def test_every_beta_is_that_of_form_on_the_whole_limit_state(run, seed):
     study = outside.random_study(seed)
     result = run(study)

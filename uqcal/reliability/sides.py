@@ -113,7 +113,10 @@ def _solve_block(function: SideFunction, dimension: int, effort: Effort, members
         failed[row] |= not (solved or found.settled[k])
         runs[row] += 1
 
-    between = _interpolator(directions, _refine(function, effort, members, directions, failed))
+    leads = np.full((count, len(GRID)), np.inf)
+    leads[rows, nodes] = _lead(modes)
+    known = _refine(function, effort, members, directions, failed, leads)
+    between = _interpolator(directions, known)
     values = tabulate(
         lambda row, at: function(-GRID[at, None] * between(row, at), members[row]), count
     )
@@ -161,11 +164,24 @@ def _rivals(modes: search.Found) -> Array:
     return modes.direction[np.arange(len(distinct)), distinct.argmax(axis=1)]
 
 
+def _lead(modes: search.Found) -> Array:
+    """How far the governing failure mode is ahead of the next one, in units of the index."""
+    distinct = np.einsum("nkd,nd->nk", modes.direction, modes.direction[:, 0]) < 0.97
+    behind = np.where(distinct, modes.value - modes.value[:, :1], np.inf).min(axis=1)
+    return behind / np.maximum(modes.slope.max(axis=1), 1e-12)
+
+
 def _refine(
-    function: SideFunction, effort: Effort, members: Array, directions: Array, failed: Array
+    function: SideFunction,
+    effort: Effort,
+    members: Array,
+    directions: Array,
+    failed: Array,
+    leads: Array,
 ) -> Array:
     """Halve each interval until its interpolated direction is as adverse as a search can find.
 
+    An interval is also halved while another failure mode is close enough to govern within it.
     The result marks the points of the grid that have a direction of their own.
     """
     edges = np.array([0, _ORIGIN, *_NODES])
@@ -180,11 +196,16 @@ def _refine(
         guess = unit(left + ((middle - low) / (high - low))[:, None] * (right - left))
         found = search.descend(function, who, index, guess)
         direction, value, slope = found.direction, found.value, found.slope
-        apart = np.flatnonzero(((left * right).sum(axis=1) < 0.97) & effort.covers(index))
+        turning, width = (left * right).sum(axis=1) < 0.97, GRID[high] - GRID[low]
+        close = np.minimum(leads[rows, low], leads[rows, high]) < 0.75 * width
+        doubtful = (turning | close) & (width > 0.2) & (effort.form != "never")
+        doubtful &= (index > 0) & (GRID[low] < min(effort.focus[1], 7))
+        apart = np.flatnonzero((turning & effort.covers(index)) | doubtful)
         if len(apart):
             ends = effort.starts(function, who[apart], index[apart], left[apart])
             ends = np.concatenate([ends, right[apart, None]], axis=1)
             other = search.descend_from_each(function, who[apart], index[apart], ends)
+            leads[rows[apart], middle[apart]] = np.abs(_lead(other))
             better = np.sign(index[apart]) * (other.value[:, 0] - value[apart]) < 0
             direction[apart[better]] = other.direction[better, 0]
             value[apart[better]] = other.value[better, 0]
@@ -196,7 +217,7 @@ def _refine(
         directions[rows, middle], known[rows, middle] = direction, True
         error = np.abs(function(-index[:, None] * guess, who) - value)
         sketched = (GRID[high] <= effort.focus[0]) | (GRID[low] >= effort.focus[1])
-        split = error > _TOLERANCE * np.where(sketched, 50, 1) * slope + 1e-12
+        split = doubtful | (error > _TOLERANCE * np.where(sketched, 50, 1) * slope + 1e-12)
         rows = np.tile(rows[split], 2)
         low, high = np.append(low[split], middle[split]), np.append(middle[split], high[split])
         wide = high - low > 1
