@@ -127,9 +127,11 @@ def calibrate(
 
 def _require_scatter(knowledge: Knowledge) -> None:
     problem = knowledge.calibrator.problem
+    if problem.loads is not None:
+        return
     spreads = [x.std for x in problem.marginals(knowledge.calibrator.reference).values()]
     spreads += [mean.sigma for mean in knowledge.means]
-    if problem.loads is None and not any(np.any(spread) for spread in spreads):
+    if not any(np.any(spread) for spread in spreads):
         raise InputError("In this study nothing scatters. Give uncertainty.cov or [variables].")
 
 

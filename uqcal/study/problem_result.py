@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass
 from math import isfinite
 from typing import Any
 
+from uqcal.core.sections import plain
+
 
 @dataclass(frozen=True, repr=False)
 class Reliability:
@@ -39,7 +41,7 @@ class Reliability:
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON can hold it, with None for a number that is not finite."""
-        return _strict({**asdict(self), "design_point": self.design_point, "alpha": self.alpha})
+        return plain({**asdict(self), "design_point": self.design_point, "alpha": self.alpha})
 
     def headline(self) -> str:
         if self.pf != self.pf:
@@ -56,11 +58,3 @@ class Reliability:
             for name, value in self.design_point.items():
                 lines.append(f"  {name:<{width}} = {value:<11.5g} alpha {self.alpha[name]:+.3f}")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value
