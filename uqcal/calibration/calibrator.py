@@ -73,11 +73,13 @@ class Calibrator:
             self._on_lattice[factor[0]] = self.design(factor)
         return self._on_lattice[factor[0]]
 
-    def indices(self, designs: Designs, theta: ThetaDistribution, scenarios: Array) -> Indices:
+    def indices(
+        self, designs: Designs, theta: ThetaDistribution, scenarios: Array, sloped: bool = False
+    ) -> Indices:
         """Each scenario's index for the mean of its failure probability over theta's components."""
         member, total, weight = self.problem.member[scenarios], None, np.zeros(len(scenarios))
         for component in theta.components(designs.members):
-            part = self.solver.indices(designs, component, scenarios, self.method)
+            part = self.solver.indices(designs, component, scenarios, self.method, sloped)
             weight = weight + component.weight[member]
             # A running mean, in which component k has the share w_k / (w_1 + ... + w_k).
             share = component.weight[member] / np.maximum(weight, np.finfo(float).tiny)
@@ -108,7 +110,8 @@ class Calibrator:
     def linearised(self, theta: ThetaDistribution, x: Array) -> Response:
         """Beta as a straight line in each scenario's design parameter, about the factors `x`."""
         designs = self.design(x)
-        here, centre = self.indices(designs, theta, self.weighted), self._parameter(designs)
+        here = self.indices(designs, theta, self.weighted, sloped=True)
+        centre = self._parameter(designs)
 
         def of(other: Designs) -> Array:
             return here.beta + here.slope * (self._parameter(other) - centre)

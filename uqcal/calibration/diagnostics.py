@@ -170,7 +170,7 @@ def _reversed(study: StudyOutcome) -> Iterator[str]:
     solve, mend = problem.design.solve, "Failure is a value of 0 or less, as in R - E."
     if not problem.written:
         return
-    found = study.calibrator.indices(study.designs, study.estimates.plug_in, weighted)
+    found = study.calibrator.indices(study.designs, study.estimates.plug_in, weighted, sloped=True)
     if solve is not None and (found.slope < 0).all():
         yield Caution(f"limit_state: beta falls as {solve.variable} rises. {mend}", 2 * VOID)
     elif (found.beta < 0).all():

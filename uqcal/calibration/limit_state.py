@@ -51,7 +51,7 @@ class Mode:
             return self.margin(values)
         with np.errstate(all="ignore"):
             ratio = self.margin(values) / np.maximum(self.effect(values), 0)
-            return np.clip(np.log(np.fmax(ratio, 0)), -FLOOR, FLOOR)
+            return np.minimum(np.fmax(np.log(ratio), -FLOOR), FLOOR)
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,8 @@ class LimitState:
         """The least of the modes, each in the unit of its own scatter."""
         x, modes = self.values(u, rows), self.formulation.modes
         least = reduce(np.minimum, (g(x) / self.units[rows, k] for k, g in enumerate(modes)))
-        least = np.nan_to_num(least, nan=-FLOOR, posinf=FLOOR, neginf=-FLOOR)
+        if not np.isfinite(least).all():
+            least = np.nan_to_num(least, nan=-FLOOR, posinf=FLOOR, neginf=-FLOOR)
         return least + np.zeros(np.broadcast_shapes(u.shape[:-1], np.shape(rows)))
 
     def each_mode(self) -> Iterator["LimitState"]:

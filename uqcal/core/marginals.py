@@ -99,6 +99,8 @@ class Marginal:
 
     def take(self, index: Any) -> "Marginal":
         """The variables of the scenarios at `index`."""
+        if self.law is None and isinstance(self.mean, float) and isinstance(self.std, float):
+            return self
         mean, std = (x[index] if getattr(x, "ndim", 0) else x for x in (self.mean, self.std))
         law = self.law and self.law.take(index)
         return Marginal(self.family, mean, std, self.repetitions, self.renewals, law)

@@ -71,9 +71,8 @@ def factor_draws(plug_in: Optimum, estimates: Sequence[ThetaEstimates]) -> Facto
     draws = np.hstack([rows for own in sources for rows in own.values()])
     bounds = space.straightened(np.array([space.low, space.high]))
     size = np.where(space.low > 0, 1, space.size(x))
-    found = interpolation.interpolate(
-        draws, exact, central, bounds, size, sum(map(len, sources)) > 1
-    )
+    several = sum(map(len, sources)) > 1 or any(len(own.problem.acts_on) > 1 for own in estimates)
+    found = interpolation.interpolate(draws, exact, central, bounds, size, several)
     error = found.error * np.where(space.low > 0, x, 1)
     return FactorDraws(space.restored(found.outputs[:, :-1]), error, found.outputs[:, -1], sources)
 

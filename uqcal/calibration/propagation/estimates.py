@@ -6,6 +6,7 @@ Each covers theta and whatever else is inferred.
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from uqcal.calibration.design_equation import Designs
 from uqcal.calibration.members import Members
 from uqcal.calibration.problem import CalibrationProblem
 from uqcal.calibration.propagation import joint
-from uqcal.calibration.propagation.predictive import Surrogates, compress, few_points
+from uqcal.calibration.propagation.predictive import Surrogates, compress, few_points, margin
 from uqcal.calibration.propagation.realisation import Realisation
 from uqcal.calibration.propagation.theta import (
     ThetaDistribution,
@@ -25,7 +26,7 @@ from uqcal.calibration.propagation.theta import (
 from uqcal.calibration.solvers.protocol import FormResults
 from uqcal.core.arrays import Array, evenly_spaced
 from uqcal.core.exponents import exponents
-from uqcal.core.posterior import Parameters, Posterior, VariablePosterior
+from uqcal.core.posterior import Parameters, Posterior
 
 _SPANNED = (0.02, 0.98)  # the quantiles of the scenarios that the surrogates span
 _MOST_SCATTER = 1.0  # in ln theta: beside more than this, theta's own scatter is of no account
@@ -34,11 +35,26 @@ _MATTERS = 0.02  # a smaller sensitivity factor does not say on which side theta
 _REALISED = 3.0  # standard deviations by which the surrogates move an input that a trend follows
 _JOINT_DRAWS = 20_000  # more are thinned
 _JOINT_TOLERANCE = 2e-3  # in beta: less than the noise of so many draws, and each point is dear
+_UNLIKE = (0.1, 0.5, 0.9)  # the quantiles of q / p, for three members that span the rest
+_APART = np.array([-0.05, 0, 0.05])  # in radians: three of one direction would lose a parameter
 
 
 def _label(posterior: Posterior) -> str:
     names = ", ".join([*posterior.names, *(posterior.inputs or ())])
     return f"{names} where {posterior.where}" if posterior.where else names
+
+
+def _coordinates(draws: Parameters, surrogates: Surrogates | None = None) -> list[Array]:
+    """The parameters in a form in which a factor is nearly linear, as it is in 1 / nu.
+
+    For two sub-models, that is the mean and the scatter of three products theta_FC^p theta_LR^q.
+    """
+    if draws.correlation is None or surrogates is None:
+        return [1 / x if key == "nu" else x for key, x in draws.arrays().items()]
+    p, q = surrogates.exponents.T
+    angles = np.quantile(np.arctan2(np.where(p < 0, -q, q), np.abs(p)), _UNLIKE) + _APART
+    products = (np.hypot(p, q).max() or 1.0) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return [x for own in products for x in margin(draws, own, sum(surrogates.others) / 2)]
 
 
 @dataclass(frozen=True)
@@ -73,22 +89,19 @@ class ThetaEstimates:
         return {n: x.mean()[None] if first.known else x for n, x in (first.inputs or {}).items()}
 
     def sources(self, count: int) -> dict[str, Array]:
-        """Each independent posterior by name, with a row of its parameters for each draw.
-
-        A factor is near linear in 1 / nu, as it is in sigma.
-        """
-        named: list[tuple[str, Posterior | VariablePosterior, Mapping[str, Array]]] = [
-            (_label(posterior), posterior, self._inputs if k == 0 else {})
-            for k, posterior in enumerate(self.posteriors)
-            if not posterior.known
+        """Each independent posterior by name, with a row of its parameters for each draw."""
+        named = [
+            (_label(p), p.origin, _coordinates(p.draws, spans), self._inputs if k == 0 else {})
+            for k, (p, spans) in enumerate(zip_longest(self.posteriors, self.surrogates))
+            if not p.known
         ]
-        named += [(name, posterior, {}) for name, posterior in self.problem.inferred.items()]
+        inferred = self.problem.inferred.items()
+        named += [(name, p.origin, _coordinates(p.draws), {}) for name, p in inferred]
         names: dict[object, list[str]] = {}
         columns: dict[object, list[Array]] = {}
-        for name, posterior, inputs in named:
-            own = [1 / x if key == "nu" else x for key, x in posterior.draws.arrays().items()]
-            names.setdefault(posterior.origin or name, []).append(name)
-            columns.setdefault(posterior.origin or name, []).extend(
+        for name, origin, own, inputs in named:
+            names.setdefault(origin or name, []).append(name)
+            columns.setdefault(origin or name, []).extend(
                 np.resize(x, (count, x[0].size)) for x in (*own, *inputs.values())
             )
         return {", ".join(names[origin]): np.hstack(columns[origin]) for origin in names}

@@ -40,8 +40,8 @@ def interpolate(
 ) -> Interpolated:
     """The factors have `bounds` (2, K) and a typical `size`.
 
-    With `several` sources, the misses of single draws are some ten times those of the quantiles,
-    in which they cancel. It is then enough that the quantiles have stopped moving.
+    With `several` uncertainties, the misses of single draws are some ten times those of the
+    quantiles, in which they cancel. It is then enough that the quantiles have stopped moving.
     """
     scores = principal_scores(draws)
     _, distinct, same = np.unique(scores.round(9), axis=0, return_index=True, return_inverse=True)

@@ -115,13 +115,18 @@ def _linearised(
     for member in farthest_points(features, 5 + 2 * len(terms)):
         columns = {name: column[[member]] for name, column in surrogates.columns.items()}
         mu, sigma = location_and_scale(posterior, points, columns)
-        exponents = surrogates.exponents[member]
-        parts = sigma[:, 0] * exponents
-        variance = (parts**2).sum(axis=1)
-        if points.correlation is not None:
-            variance = variance + 2 * points.correlation * parts.prod(axis=1)
+        own = Parameters(mu[:, 0], sigma[:, 0], correlation=points.correlation)
         for other in np.unique([0.5 * low, (low + high) / 2, 1.2 * high]):
-            yield mu[:, 0] @ exponents, np.sqrt(variance + other**2 + 1e-12)
+            yield margin(own, surrogates.exponents[member], other)
+
+
+def margin(points: Parameters, exponents: Array, other: float) -> tuple[Array, Array]:
+    """The mean and standard deviation of sum n_j ln theta_j, with the `other` scatter beside it."""
+    parts = points.sigma * exponents
+    variance = (parts**2).sum(axis=1)
+    if points.correlation is not None:
+        variance = variance + 2 * points.correlation * parts.prod(axis=1)
+    return points.mu @ exponents, np.sqrt(variance + other**2 + 1e-12)
 
 
 def _sparse_solution(matrix: Array, wanted: Array, tolerance: float) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from uqcal.core.arrays import Array
 from uqcal.core.parallel import each
 from uqcal.reliability.fractiles.curve import FLOOR, OTHER_MODE, FractileCurves
 from uqcal.reliability.fractiles.grid import GRID, lookup, position
-from uqcal.reliability.fractiles.inverse_form import LogQuantity
+from uqcal.reliability.fractiles.inverse_form import LogQuantity, descend
 
 _SHIFTS = 4  # independent shifts of the Sobol' sequence in one sample
 # The indices at which a sample is centred on the governing failure mode, and on the next.
@@ -40,21 +40,24 @@ def sampled(
     members: Array,
     seed: int,
     size: int = 2**14,
+    borrowed: bool = False,
 ) -> Array:
     """The curves of `members` by importance sampling, with `size` points for each.
 
     One sample serves all thresholds: it is spread along the path of the design point, around the
     next failure mode, and widely about the origin for whatever the search has missed.
+    Curves that are `borrowed` from a like quantity only start the search for those points.
     """
     if curves.directions.shape[2] == 0 or len(members) == 0:
         return curves.values[members]
-    blocks = []
-    for start in range(0, len(members), _BLOCK):
-        block = members[start : start + _BLOCK]
-        path = -_PATH[:, None] * curves.direction(block[:, None], _PATH)
-        blocks.append(
-            (block, np.concatenate([path, -_NEXT_MODE[:, None] * curves.rivals[block]], 1))
-        )
+    index = np.append(_PATH, _NEXT_MODE)
+    directions = np.hstack([curves.direction(members[:, None], _PATH), curves.rivals[members]])
+    if borrowed:
+        rows, at = np.nonzero(np.tile(index > 0, (len(members), 1)))
+        found = descend(function, members[rows], index[at], directions[rows, at])
+        directions[rows, at] = found.direction
+    centres, starts = -index[:, None] * directions, range(0, len(members), _BLOCK)
+    blocks = [(members[k : k + _BLOCK], centres[k : k + _BLOCK]) for k in starts]
     work = partial(_sample_block, function, seed, size // _SHIFTS)
     return np.concatenate(each(work, blocks, "Sampling fractile curves"))
 

@@ -22,7 +22,9 @@ _SAMPLES = 16  # Neighbouring scenarios take different samples, so that their er
 _AT_ONCE = 2**15  # points: few enough to stay in the processor's cache
 _POINTS_FOR_A_LINE = 16  # counted points that are about as precise as one line
 _ACROSS = 0.35  # cosine: a line meets a mode that is more oblique too far out
-_FIRST_STEP, _LONGEST_STEP, _SECANT_STEPS = 0.2, 2.0, 8  # along a line, in standard deviations
+# Along a line, in standard deviations. A first step must be long enough to show the slope.
+_CHORD, _FIRST_STEPS, _LONGEST_STEP = 0.2, (0.01, 1.0), 2.0
+_SECANT_STEPS = 8
 _ON_SURFACE = 0.01  # after a step this short, the next would be of its square
 _UNRESOLVED = 0.005  # the share of pf on lines without a clean crossing, which may be passed over
 
@@ -57,21 +59,17 @@ def _on_lines(state: LimitState, rows: Array, z: Array, centres: Array, beta: Ar
     across = np.where(matters, (normals * a).sum(axis=2), 1)
 
     def projected(u: Array) -> Array:
-        return u - (u * a).sum(axis=2, keepdims=True) * a
+        return u - u @ a.mT * a
 
     v, log_weights = _mixture(projected(z), projected(centres), beta, z.shape[2] - 1)
-    on_planes = (beta[:, None] + v @ normals.transpose(0, 2, 1)) / np.maximum(across, _ACROSS)[
-        :, None
-    ]
-    t, clean = _crossings(
-        lambda at, t: state(v[at] - t[:, None] * a[at[0], 0], rows[at[0]]), on_planes.min(axis=2)
-    )
+    distance = beta[:, None] + v @ normals.transpose(0, 2, 1)
+    on_planes = (distance / np.maximum(across, _ACROSS)[:, None]).min(axis=2)
+    t, clean = _crossings(state, rows, v, a, on_planes)
     terms = log_weights + special.log_ndtr(-sign * t)
-    doubtful = np.maximum(terms, log_weights + special.log_ndtr(-sign * on_planes.min(axis=2)))
-    total = special.logsumexp(terms, axis=1)
-    unresolved = np.exp(np.minimum(np.where(clean, -np.inf, doubtful) - total[:, None], 0)).sum(
-        axis=1
-    )
+    total, rough = special.logsumexp(terms, axis=1), np.nonzero(~clean)
+    planar = log_weights[rough] + special.log_ndtr(-(sign * on_planes)[rough])
+    doubtful = np.exp(np.minimum(np.maximum(terms[rough], planar) - total[rough[0]], 0))
+    unresolved = np.bincount(rough[0], doubtful, len(rows))
     usable = (
         (across.min(axis=1) > _ACROSS)
         & (unresolved < _UNRESOLVED)
@@ -80,27 +78,35 @@ def _on_lines(state: LimitState, rows: Array, z: Array, centres: Array, beta: Ar
     return np.where(usable, _index(total - np.log(z.shape[1]), sign[:, 0]), np.nan)
 
 
-def _crossings(g: Callable[[tuple[Array, ...], Array], Array], guess: Array) -> tuple[Array, Array]:
-    """The secant method on every line. A crossing is clean if it settles where g falls."""
-    t, clean = guess.copy(), np.zeros(guess.shape, dtype=bool)
+def _crossings(
+    state: LimitState, rows: Array, v: Array, a: Array, guess: Array
+) -> tuple[Array, Array]:
+    """The secant method on every line v - t a. A crossing is clean if it settles where g falls.
+
+    The first step of all lines takes the slope of their scenario's central one.
+    """
+
+    def on_all(t: Array, v: Array = v) -> Array:
+        return state(v - t[..., None] * a, rows[:, None])
+
+    ends = guess.mean(axis=1, keepdims=True) + np.array([0, _CHORD])
+    central = np.diff(on_all(ends, v.mean(axis=1, keepdims=True))) / _CHORD
+    before = on_all(guess)
+    length = np.abs(before) / np.maximum(-central, np.finfo(float).eps)
+    step = np.where(before > 0, 1, -1) * np.clip(length, *_FIRST_STEPS)
+    t, clean = guess + step, np.zeros(guess.shape, dtype=bool)
     at = np.nonzero(~clean)
-    value = g(at, t[at])
-    step = np.where(value > 0, _FIRST_STEP, -_FIRST_STEP)
-    for _ in range(_SECANT_STEPS):
-        t[at] += step
-        before, value = value, g(at, t[at])
+    value, before, step = on_all(t).ravel(), before.ravel(), step.ravel()
+    for left in reversed(range(_SECANT_STEPS)):
         slope = (value - before) / step
         falls = slope < 0
         step = np.clip(-value / np.where(falls, slope, -np.inf), -_LONGEST_STEP, _LONGEST_STEP)
         done = falls & (np.abs(step) < _ON_SURFACE)
-        clean[at], t[at] = done, t[at] + done * step
-        at, value, step = (
-            tuple(x[falls & ~done] for x in at),
-            value[falls & ~done],
-            step[falls & ~done],
-        )
-        if not len(step):
+        clean[at], t[at], going = done, t[at] + step, falls & ~done
+        if not (left and going.any()):
             break
+        at, before, step = tuple(x[going] for x in at), value[going], step[going]
+        value = state(v[at] - t[at][:, None] * a[at[0], 0], rows[at[0]])
     return t, clean
 
 

@@ -1,9 +1,10 @@
 """The general solver: each scenario's beta as a parabola in its design parameter.
 
 The factors act on a scenario only through that parameter. Three designs fix the parabola, which is
-drawn again once the optimiser leaves the stretch between them.
+drawn again once the optimiser leaves the stretch between them. Beta without its slope takes one.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,10 @@ _HALF_WIDTH = 0.25  # in beta, between two nodes: the parabola then errs by unde
 _STEPS = (1e-5, 0.05, 0.4)  # of the parameter between two nodes: the least, the first, the most
 _LINES = 2**15  # for one node of all weighted scenarios, which leaves under 0.001 in the mean beta
 _LINES_EACH = (7, 11)  # the least and the most for one scenario, as powers of 2
+_COLUMNS = ("centre", "reach", "beta", "slope", "bend", "sampled")
+
+_Parabolas = dict[str, Array]
+"""Each of the `_COLUMNS`, with a row for every scenario."""
 
 
 @dataclass(frozen=True)
@@ -68,51 +73,50 @@ class GeneralSolver:
     def start_from(self, other: "GeneralSolver") -> None:
         self._blocks = list(other._blocks)
 
-    def indices(self, designs: Designs, theta: Theta, scenarios: Array, method: Method) -> Indices:
-        curve, offset = self._parabolas(designs, theta, scenarios, sampling=method != "form")
+    def indices(
+        self, designs: Designs, theta: Theta, scenarios: Array, method: Method, sloped: bool = False
+    ) -> Indices:
+        curve, offset = self._parabolas(designs, theta, scenarios, method != "form", sloped)
         slope = curve["slope"][scenarios] + curve["bend"][scenarios] * offset
         rise = (curve["slope"][scenarios] + slope) / 2 * offset
         return Indices(curve["beta"][scenarios] + rise, slope)
 
     def lack_design_points(self, designs: Designs, theta: Theta, scenarios: Array) -> Array:
-        return (
-            self._parabolas(designs, theta, scenarios, sampling=False)[0]["sampled"][scenarios] > 0
-        )
+        curve, _ = self._parabolas(designs, theta, scenarios, sampling=False, sloped=False)
+        return curve["sampled"][scenarios] > 0
 
     def form_results(self, designs: Designs, theta: Theta) -> FormResults:
         problem, count = self._problem, len(self._block_of)
         width = len(problem.uncertainties) + len(problem.variables) + len(problem.load_variables)
         importance, design_alpha = np.zeros((2, count, width))
         beta, sampled = np.zeros(count), np.zeros(count, dtype=bool)
-        states = [limit_state(problem, designs, theta, block.scenarios) for block in self._blocks]
-        tasks = [
-            _BlockTask(b, [s], False, self._size, self._seed)
-            for b, s in zip(self._blocks, states, strict=True)
-        ]
-        for state, (block, nodes, lacking) in zip(states, each(_solve, tasks), strict=True):
+        tasks = [self._task(b, designs, theta, sampling=False, sloped=False) for b in self._blocks]
+        for task, (block, nodes, lacking) in zip(tasks, each(_solve, tasks), strict=True):
             assert block.points is not None
             own = block.scenarios
-            importance[own], design_alpha[own] = state.sensitivities(
+            importance[own], design_alpha[own] = task.nodes[0].sensitivities(
                 block.points.governing[0], width
             )
             beta[own], sampled[own] = nodes[0], lacking
         return FormResults(beta, importance, design_alpha, sampled, np.abs(beta) >= REACH - 1)
 
     def _parabolas(
-        self, designs: Designs, theta: Theta, scenarios: Array, sampling: bool
-    ) -> tuple[dict[str, Array], Array]:
+        self, designs: Designs, theta: Theta, scenarios: Array, sampling: bool, sloped: bool
+    ) -> tuple[_Parabolas, Array]:
         """Every scenario's parabola, and how far from its centre these `scenarios` lie."""
-        problem, names = self._problem, ("centre", "reach", "beta", "slope", "bend", "sampled")
+        problem, parameter = self._problem, design_equation.parameter(self._problem, designs)
         members = designs.members.columns if problem.parameter == "both" else None
-        curve = self._curves.get(
-            (self._own, sampling, fingerprint(theta, members)),
-            lambda: {name: np.full(len(self._block_of), np.nan) for name in names},
+        key = (self._own, sampling, fingerprint(theta, members))
+        curve = drawn = self._curves.get(
+            key, lambda: {name: np.full(len(parameter), np.nan) for name in _COLUMNS}
         )
-        parameter = design_equation.parameter(problem, designs)
-        within = np.abs(parameter - curve["centre"])[scenarios] <= curve["reach"][scenarios]
-        numbers = np.unique(self._block_of[scenarios[~within]])
+        if not sloped and len(self._beyond_reach(drawn, parameter, scenarios)):
+            # A look at other designs leaves the optimiser's parabolas as they are.
+            curve = self._curves.get((key, fingerprint(parameter)), lambda: deepcopy(drawn))
+        numbers = self._beyond_reach(curve, parameter, scenarios)
         blocks = self._heavy_blocks if theta.realisation.averaged else self._blocks
-        tasks = [self._task(blocks[k], designs, theta, sampling) for k in numbers]
+        sloped = sloped and not (problem.written and problem.design.solve is None)
+        tasks = [self._task(blocks[k], designs, theta, sampling, sloped) for k in numbers]
         for k, (block, nodes, lacking) in zip(numbers, each(_solve, tasks), strict=True):
             own = block.scenarios
             at_bound = designs.spare[problem.member[own]] & (problem.parameter == "solved")
@@ -120,17 +124,26 @@ class GeneralSolver:
             curve["beta"][own], curve["slope"][own], curve["bend"][own] = _through(
                 nodes, block.step, at_bound
             )
-            suited = _HALF_WIDTH / (np.abs(curve["slope"][own]) + np.finfo(float).eps)
-            blocks[k] = replace(block, step=np.clip(suited, _STEPS[0], _STEPS[2]))
-            curve["reach"][own] = np.minimum(block.step, blocks[k].step)
+            blocks[k] = replace(block, step=_suited(curve["slope"][own])) if sloped else block
+            curve["reach"][own] = np.minimum(block.step, blocks[k].step) if sloped else 0
         return curve, (parameter - curve["centre"])[scenarios]
 
-    def _task(self, block: _Block, designs: Designs, theta: Theta, sampling: bool) -> _BlockTask:
-        problem = self._problem
-        as_given = problem.written and problem.design.solve is None
-        steps = [None] if as_given else [None, -block.step, block.step]
-        nodes = [limit_state(problem, designs, theta, block.scenarios, step) for step in steps]
+    def _beyond_reach(self, curve: _Parabolas, parameter: Array, scenarios: Array) -> Array:
+        """The numbers of the blocks in which a scenario's parabola does not hold."""
+        within = np.abs(parameter - curve["centre"])[scenarios] <= curve["reach"][scenarios]
+        return np.unique(self._block_of[scenarios[~within]])
+
+    def _task(
+        self, block: _Block, designs: Designs, theta: Theta, sampling: bool, sloped: bool
+    ) -> _BlockTask:
+        steps = [None, -block.step, block.step] if sloped else [None]
+        nodes = [limit_state(self._problem, designs, theta, block.scenarios, x) for x in steps]
         return _BlockTask(block, nodes, sampling, self._size, self._seed)
+
+
+def _suited(slope: Array) -> Array:
+    """The step of the parameter that changes beta by `_HALF_WIDTH`."""
+    return np.clip(_HALF_WIDTH / (np.abs(slope) + np.finfo(float).eps), _STEPS[0], _STEPS[2])
 
 
 def _through(nodes: list[Array], step: Array, at_bound: Array) -> tuple[Array, Array, Array]:

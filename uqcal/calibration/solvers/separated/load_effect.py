@@ -197,9 +197,17 @@ def _second_modes(lines: FractileCurves, first: Array, by_line: Array) -> Array:
 
 
 def sampled(
-    loads: LoadEffects, first: dict[str, Array], method: str, seed: int, thinning: int = 1
+    loads: LoadEffects,
+    first: dict[str, Array],
+    method: str,
+    seed: int,
+    thinning: int = 1,
+    borrowed: bool = False,
 ) -> Array:
-    """ln of the effect whose probability of being exceeded, in any line, is Phi(-b)."""
+    """ln of the effect whose probability of being exceeded, in any line, is Phi(-b).
+
+    The `first`-order curves may be `borrowed` from like loads.
+    """
     actions, curves, start = _curves(loads, method, seed), [], 0
     size = 2 ** int(np.clip(np.log2(_POINTS / len(first["values"])), *_POINTS_EACH))
     size = max(size // thinning, 2 ** _POINTS_EACH[0])
@@ -212,6 +220,6 @@ def sampled(
             failed=np.zeros(len(cases), dtype=bool),
         )
         effect = _Effect(actions, own.shares, np.broadcast_to(own.pick, own.shares.shape))
-        curves.append(-corrections.sampled(effect, path, cases, seed + 1, size))
+        curves.append(-corrections.sampled(effect, path, cases, seed + 1, size, borrowed))
         start += len(cases)
     return np.concatenate(curves)

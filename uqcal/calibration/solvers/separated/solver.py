@@ -45,11 +45,14 @@ class SeparatedSolver:
         self._last: tuple[Members, Realisation, Resistance, bytes] | None = None
         self._jumping: dict[bytes, tuple[int, ...]] = {}
         self._final: set[bytes] = set()
+        self._plug_in: tuple[FractileCurves, Realisation] | None = None
         self._first_sampled: dict[tuple[Method, bool], Array] = {}
         self._loads = None if problem.loads is None else load_effect.of(problem)
         self._last_loads: tuple[Realisation, load_effect.LoadEffects, bytes] | None = None
 
-    def indices(self, designs: Designs, theta: Theta, scenarios: Array, method: Method) -> Indices:
+    def indices(
+        self, designs: Designs, theta: Theta, scenarios: Array, method: Method, sloped: bool = False
+    ) -> Indices:
         resistance, key = self._resistance(designs.members, theta)
         boundary = self._boundary(resistance, key, designs, theta, scenarios, method)
         solve = convolution.first_order if method == "form" else convolution.integrated
@@ -64,6 +67,7 @@ class SeparatedSolver:
         member = self._problem.member
         resistance, key = self._resistance(designs.members, theta, final=True)
         own = self._first_order(resistance, key)
+        self._plug_in = own, theta.realisation
         point = convolution.first_order(
             self._boundary(resistance, key, designs, theta, np.arange(len(member)), "form")
         )
@@ -103,7 +107,7 @@ class SeparatedSolver:
         scenarios: Array,
         method: Method,
     ) -> convolution.Boundary:
-        values = self._fractiles(resistance, key, method, _thinning(theta.realisation))
+        values = self._fractiles(resistance, key, method, theta.realisation.passing)
         member, log_scale = self._problem.member[scenarios], designs.log_scale[scenarios]
         if self._loads is None:
             other: convolution.OtherSide = convolution.NoLoad() if resistance.theta else theta
@@ -155,9 +159,14 @@ class SeparatedSolver:
         return found
 
     def _fractiles(
-        self, resistance: Resistance, key: "_Key", method: Method, thinning: int = 1
+        self, resistance: Resistance, key: "_Key", method: Method, passing: bool = False
     ) -> Array:
         """The curves of ln R by a method. A member without a design point is always sampled."""
+        count, passing = len(resistance.median), passing and key[1] is not None
+        size = next(size for most, size in _POINTS if count <= most)
+        size = max(size // _DRAW_THINNING, _POINTS[-1][1]) if passing else size
+        if passing and method == "importance" and count <= _FEW_MEMBERS and resistance.dimension:
+            return self._of_draw(resistance, key, size)
         own = self._first_order(resistance, key)
         if method == "form" and not own.failed.any():
             return own.values
@@ -175,8 +184,6 @@ class SeparatedSolver:
             elif method == "sorm":
                 values, sample = corrections.second_order(resistance, own)
             values, members = values.copy(), np.flatnonzero(sample)
-            size = next(size for most, size in _POINTS if len(values) <= most)
-            size = max(size // thinning, _POINTS[-1][1]) if key[1] else size
             values[members] = corrections.sampled(resistance, own, members, self._seed, size)
             return {"values": values}
 
@@ -192,6 +199,17 @@ class SeparatedSolver:
         ):
             self._first_sampled[kind] = _actual_indices(own.values, values)
         return values
+
+    def _of_draw(self, resistance: Resistance, key: "_Key", size: int) -> Array:
+        """A draw that is sampled needs no curves by FORM: the plug-in ones say where to look."""
+
+        def sample() -> dict[str, Array]:
+            like = self._plug_in[0] if self._plug_in else self._first_order(resistance, key)
+            members = np.arange(len(like.values))
+            found = corrections.sampled(resistance, like, members, self._seed, size, borrowed=True)
+            return {"values": found}
+
+        return self._curves.get((key, "draw", self._seed), sample)["values"]
 
     def _load_rows(self) -> Array:
         """The curve of each scenario's load. Actions with values give each member its own."""
@@ -222,17 +240,18 @@ class SeparatedSolver:
         self, realisation: Realisation, method: Method
     ) -> convolution.LoadFractiles:
         (loads, key), seed = self._realised_loads(realisation), self._seed
-        thinning = _thinning(realisation)
+        like = self._plug_in[1] if realisation.passing and self._plug_in else realisation
+        thinning, borrowed = _DRAW_THINNING if realisation.passing else 1, like != realisation
 
         def sampled() -> dict[str, Array]:
-            first = self._load_effects(realisation)
-            return {"values": load_effect.sampled(loads, first, method, seed, thinning)}
+            first = self._load_effects(like)
+            return {"values": load_effect.sampled(loads, first, method, seed, thinning, borrowed)}
 
         def inverted() -> dict[str, Array]:
             found = (
                 self._load_effects(realisation)
                 if method == "form"
-                else cached("sides", (loads, method, seed, thinning), sampled)
+                else cached("sides", (loads, method, seed, thinning, borrowed and like), sampled)
             )
             values = found["values"]
             if realisation.averaged:
@@ -251,10 +270,6 @@ def _actual_indices(first_order: Array, sampled: Array) -> Array:
     flat = np.finfo(float).eps ** 0.75 * GRID
     pairs = zip(flat - first_order, flat - sampled, strict=True)
     return np.array([np.interp(own[_REGRADED], other, GRID) for own, other in pairs])
-
-
-def _thinning(realisation: Realisation) -> int:
-    return _DRAW_THINNING if realisation.passing else 1
 
 
 def _times_theta(curves: Array, theta: Theta, method: Method) -> dict[str, Array]:
