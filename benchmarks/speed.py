@@ -1,6 +1,7 @@
 """uqcal against OpenTURNS loops and Pystra, and its scaling: python benchmarks/speed.py
 
-Every figure is a ratio of times taken in this one run. The peers are timed on a seeded sample of
+Every figure is a ratio of times taken in this one run. What is compared is timed in turns, since a
+shared machine changes its pace, and the median counts. The peers are timed on a seeded sample of
 the scenarios and extrapolated. Nothing is read from the disk cache.
 """
 
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import openturns as ot
@@ -23,20 +25,16 @@ from uqcal.calibration.solvers.separated import load_effect
 from uqcal.core.cache import versions
 from uqcal.study.planning import plan
 
-SAMPLE = 120
+SAMPLE, TURNS = 120, 3
+OTHERS = ("mc2010-shear", "frc-shear", "csct-submodels")
 KNOWN = ("uncertainty.mean=1.137", "uncertainty.cov=0.2378")
 MILLION = "scenarios.d={from=150,to=750,count=331}"
 
 
-def timed(work, repeats=3):
-    """The median time, and the last result."""
-    times = []
-    for _ in range(repeats):
-        load_effect.forget()
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
+def in_turns(timers):
+    """The median of the seconds that each timer gives."""
+    times = [[timer() for timer in timers.values()] for _ in range(TURNS)]
+    return dict(zip(timers, np.median(times, axis=0), strict=True))
 
 
 def command(study, *assignments, first=False):
@@ -63,13 +61,19 @@ def against_peers(study):
     planned = plan(study)
     problem, posteriors = planned.problem, planned.uncertainty.infer(0).posteriors
     by_form = calibrate(plan(study, {"calibration.method": "form"}).problem, posteriors, 0)
-    seconds = {"calibration": timed(lambda: calibrate(problem, posteriors, 0))[0]}
 
     designs, count = design_equation.design(problem, by_form.values), len(problem.member)
     theta = ThetaEstimates(problem, posteriors).central.components(problem.members)[0]
     chosen = np.random.default_rng(0).choice(count, SAMPLE, replace=False)
     scenarios = [peers.rows_of(problem, designs, k, theta) for k in chosen]
     ours = by_form.scenarios["beta"].to_numpy()[chosen]
+    gaps = {}
+
+    def calibration():
+        load_effect.forget()
+        start = time.perf_counter()
+        calibrate(problem, posteriors, 0)
+        return time.perf_counter() - start
 
     def one_pass(name, solve, items):
         """A run that fails takes long, so only those that converge are extrapolated."""
@@ -78,26 +82,29 @@ def against_peers(study):
             start = time.perf_counter()
             betas[k] = np.min([solve(row, (k, j)) for j, row in enumerate(rows)])
             times[k] = time.perf_counter() - start
-        gaps, seconds[name] = (
-            np.abs(betas - ours[: len(items)]),
-            times[np.isfinite(betas)].mean() * count,
-        )
-        print(
-            f"{study}, {name}: {seconds[name]:.1f} s a pass. Beta differs from uqcal's FORM by "
-            f"{np.nanmax(gaps):.4f} at most. {np.isnan(gaps).sum()} of {len(items)} failed."
-        )
+        gaps[name] = np.abs(betas - ours[: len(items)])
+        return times[np.isfinite(betas)].mean() * count
 
-    one_pass("plain OpenTURNS", lambda row, _: peers.plain(row), scenarios)
+    def tuned_pass():
+        tuned = peers.Tuned()
+        prepared = [[tuned.prepare(row) for row in rows] for rows in scenarios]
+        for k, rows in enumerate(prepared):  # An optimiser's last step leaves a start this near.
+            for j, row in enumerate(rows):
+                tuned.solve(row, (k, j), scale=1.02)
+        return one_pass("tuned OpenTURNS", tuned.solve, prepared)
+
+    slow = {"plain OpenTURNS": (lambda row, _: peers.plain(row), scenarios)}
     if importlib.util.find_spec("pystra"):
-        one_pass("Pystra", lambda row, _: peers.pystra(row), scenarios[: SAMPLE // 3])
+        slow["Pystra"] = lambda row, _: peers.pystra(row), scenarios[: SAMPLE // 3]
     else:
         print("Pystra is not installed: pip install '.[benchmark]'")
-    tuned = peers.Tuned()
-    prepared = [[tuned.prepare(row) for row in rows] for rows in scenarios]
-    for k, rows in enumerate(prepared):  # An optimiser's previous step leaves a start this near.
-        for j, row in enumerate(rows):
-            tuned.solve(row, (k, j), scale=1.02)
-    one_pass("tuned OpenTURNS", tuned.solve, prepared)
+    timers = {"calibration": calibration, "tuned OpenTURNS": tuned_pass}
+    seconds = in_turns(timers | {name: partial(one_pass, name, *x) for name, x in slow.items()})
+    for name, gap in gaps.items():
+        print(
+            f"{study}, {name}: {seconds[name]:.2f} s a pass. Beta differs from uqcal's FORM by "
+            f"{np.nanmax(gap):.4f} at most. {np.isnan(gap).sum()} of {len(gap)} failed."
+        )
     print(f"{study}: {seconds['calibration']:.2f} s a calibration.")
     return seconds
 
@@ -107,8 +114,9 @@ def main():
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version}" for name, version in versions().items()))
     shear, eurocode = against_peers("ec2-shear"), against_peers("eurocode-2021")
-    known = float(np.median([command("ec2-shear", *KNOWN)[0] for _ in range(3)]))
-    sampled = float(np.median([command("ec2-shear")[0] for _ in range(3)]))
+    runs = {"known": ("ec2-shear", *KNOWN), **{study: (study,) for study in ("ec2-shear", *OTHERS)}}
+    commands = in_turns({name: lambda run=run: command(*run)[0] for name, run in runs.items()})
+    known, sampled = commands["known"], commands["ec2-shear"]
     first = command("ec2-shear", first=True)[0]
     print(f"The command takes {known:.1f} s, {sampled:.1f} s with NUTS, {first:.1f} s at first.")
     ratios = {
@@ -124,8 +132,8 @@ def main():
     ratios["ec2-shear: a pass of plain OpenTURNS / the command, theta known"] = plain / known
     ratios["ec2-shear: a pass of plain OpenTURNS / the command with NUTS"] = plain / sampled
     ratios["ec2-shear: a pass of plain OpenTURNS / the first command"] = plain / first
-    for study in ("mc2010-shear", "frc-shear", "csct-submodels"):
-        ratios[f"the command for {study} / for ec2-shear"] = command(study)[0] / sampled
+    for study in OTHERS:
+        ratios[f"the command for {study} / for ec2-shear"] = commands[study] / sampled
     seconds, memory = command("ec2-shear", *KNOWN, MILLION)
     print(f"1,000,944 scenarios take {seconds:.0f} s and {memory:.2f} GB.\n")
     for name, value in ratios.items():

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from reference import studies
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from uqcal.calibration.calibrate import calibrate
 from uqcal.calibration.result import stored
@@ -143,6 +143,32 @@ def test_a_posterior_that_acts_inside_the_model(lognormal):
     changes = {"model": model, "uncertainty__acts_on": "t", "variables": {}}
     found = solve(lognormal, conjugate(7), **changes).factors["gamma"]["predictive"]
     assert found == pytest.approx(studies.annex_d_factor(7, 1.1, 0.15, 3.04) ** 0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["form", "importance"])
+def test_two_sub_models_of_a_power_law_give_its_closed_form(method):
+    """R = theta_FC^(1/2) theta_LR^(-1/3) times a constant, whose logarithm is normal."""
+    n, rng = 15, np.random.default_rng(0)
+    matrices = stats.invwishart(n, n * np.array([[0.012, 0.01], [0.01, 0.07]])).rvs(4000, rng)
+    sigma = np.sqrt(np.einsum("nii->ni", matrices))
+    mu = [0.07, -0.05] + sigma * rng.standard_normal((4000, 2)) / n**0.5
+    draws = Parameters(mu, sigma, correlation=matrices[:, 0, 1] / sigma.prod(axis=1))
+    study = {
+        "model": {"criterion": "a / strain^(2 / 3)", "relation": "load^1.5"},
+        "submodels": {part: {"mean": 1, "cov": 0.1} for part in ("theta_FC", "theta_LR")},
+        "scenarios": {"a": [1.0, 2.0]},
+        "variables": {"a": {"dist": "lognormal", "cov": 0.1}},
+        "design": {"resistance": "R() / gamma", "factors": {"gamma": [0.5, 5]}},
+        "calibration": {"target": 3.8, "method": method},
+    }
+    posterior = Posterior(draws, draws, np.full(4000, 1 / 4000), names=("theta_FC", "theta_LR"))
+    found = solve(study, posterior).factors["gamma"]
+    powers, variance = np.array([1 / 2, -1 / 3]), np.log1p(0.1**2)
+    location, scale = mu @ powers - variance / 4, np.sqrt(powers @ matrices @ powers + variance / 4)
+    wanted = np.quantile(np.exp(3.04 * scale - location), [0.05, 0.5, 0.95])
+    np.testing.assert_allclose([found[q] for q in ("q05", "q50", "q95")], wanted, rtol=2e-3)
+    pf = special.ndtr(-(location + np.log(found["predictive"])) / scale).mean()
+    assert -special.ndtri(pf) == pytest.approx(3.04, abs=0.01)
 
 
 def test_the_posterior_reaches_a_forward_design(lognormal):

@@ -83,6 +83,24 @@ def test_with_errors_and_gaps_the_rule_and_nuts_agree_and_recover_the_truth():
     assert abs(draws.correlation.mean() - 0.3) < 3 * draws.correlation.std()
 
 
+@pytest.mark.parametrize("prior", [None, PairPrior(9, (0.1, 0.0), Covariance(0.02, 0.05, 0.01))])
+def test_the_fast_model_has_the_density_of_the_written_one(prior):
+    from uqcal.inference.exchange import written_model
+    from uqcal.inference.submodels import pymc_model
+
+    data = replace(observations(12, error=0.06), prior=prior)
+    data.logs[:2, 1] = np.nan
+    written = written_model.build([pair.record_of(data, np.arange(12), ())])
+    slow, fast = (x.compile_logp(mode="FAST_COMPILE") for x in (written, pymc_model.build(data)))
+    names = [x.name for x in written.value_vars]
+    centre, scale = pymc_model.rough_posterior(data)
+    gaps = [
+        fast({"coordinates": z}) - slow(dict(zip(names, centre + scale * z, strict=True)))
+        for z in np.random.default_rng(0).normal(0, 2, (6, 5))
+    ]
+    assert np.ptp(gaps) < 1e-9
+
+
 def test_a_prior_is_the_earlier_tests_pooled_with_the_new():
     every = observations(14)
     earlier, matrix = every.pairs[:9], np.cov(every.pairs[:9].T, ddof=0)

@@ -10,6 +10,7 @@ with one mode for each line of the load combination. Without loads, g = theta R(
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,11 @@ class Mode:
     def text(self) -> str:
         return self.margin.text + ("" if self.effect is None else f" - {self.effect.text}")
 
-    def __call__(self, values: Mapping[str, Array]) -> Array:
+    def __call__(self, margin: Array, values: Mapping[str, Array]) -> Array:
         if self.effect is None:
-            return self.margin(values)
+            return margin
         with np.errstate(all="ignore"):
-            ratio = self.margin(values) / np.maximum(self.effect(values), 0)
+            ratio = margin / np.maximum(self.effect(values), 0)
             return np.minimum(np.fmax(np.log(ratio), -FLOOR), FLOOR)
 
 
@@ -65,6 +66,12 @@ class Formulation:
     modes: tuple[Mode, ...]
     definitions: Mapping[str, Expression] = field(default_factory=dict)
     companions: Mapping[str, tuple[str, int, float]] = field(default_factory=dict)
+
+    def __call__(self, values: Mapping[str, Array]) -> Iterator[Array]:
+        """g of each mode. The lines of a combination share one evaluation of the resistance."""
+        for equation, modes in groupby(self.modes, lambda mode: mode.margin):
+            margin = equation(values)
+            yield from (mode(margin, values) for mode in modes)
 
 
 def theta_symbols(problem: CalibrationProblem) -> tuple[str, ...]:
@@ -164,8 +171,8 @@ class LimitState:
 
     def __call__(self, u: Array, rows: Any = 0) -> Array:
         """The least of the modes, each in the unit of its own scatter."""
-        x, modes = self.values(u, rows), self.formulation.modes
-        least = reduce(np.minimum, (g(x) / self.units[rows, k] for k, g in enumerate(modes)))
+        modes = self.formulation(self.values(u, rows))
+        least = reduce(np.minimum, (g / self.units[rows, k] for k, g in enumerate(modes)))
         if not np.isfinite(least).all():
             least = np.nan_to_num(least, nan=-FLOOR, posinf=FLOOR, neginf=-FLOOR)
         return least + np.zeros(np.broadcast_shapes(u.shape[:-1], np.shape(rows)))
@@ -315,8 +322,8 @@ def _units(state: LimitState) -> Array:
         return units
     steps = np.vstack([np.zeros(state.dimension), np.eye(state.dimension)])
     x = state.values(steps, np.arange(len(state))[:, None])
-    for k, mode in enumerate(modes):
-        g = np.nan_to_num(np.broadcast_to(mode(x), (len(state), len(steps))), posinf=0, neginf=0)
+    for k, values in enumerate(state.formulation(x)):
+        g = np.nan_to_num(np.broadcast_to(values, (len(state), len(steps))), posinf=0, neginf=0)
         for size in (np.abs(g[:, 0]), np.linalg.norm(g - g[:, :1], axis=1)):
             units[:, k] = np.where(size > 0, size, units[:, k])
     return units

@@ -232,8 +232,8 @@ def require_moving(problem: CalibrationProblem, designs: Designs, theta: Theta) 
     probes = np.random.default_rng(0).standard_normal((_PROBES, state.dimension))
     u = _SPREAD * np.vstack([np.zeros(state.dimension), axes, -axes, probes])
     x, moves = state.values(u, np.arange(len(state))[:, None]), np.zeros(len(state), dtype=bool)
-    for mode in state.formulation.modes:
-        g = np.broadcast_to(mode(x), (len(state), len(u)))
+    for mode, values in zip(state.formulation.modes, state.formulation(x), strict=True):
+        g = np.broadcast_to(values, (len(state), len(u)))
         if len(wrong := np.flatnonzero(np.isnan(g[:, 0]))):
             raise InputError(
                 f'limit_state: "{mode.text}" has no value at the medians of '

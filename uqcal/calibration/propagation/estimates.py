@@ -15,7 +15,13 @@ from uqcal.calibration.design_equation import Designs
 from uqcal.calibration.members import Members
 from uqcal.calibration.problem import CalibrationProblem
 from uqcal.calibration.propagation import joint
-from uqcal.calibration.propagation.predictive import Surrogates, compress, few_points, margin
+from uqcal.calibration.propagation.predictive import (
+    DEAR_TOLERANCE,
+    Surrogates,
+    compress,
+    few_points,
+    margin,
+)
 from uqcal.calibration.propagation.realisation import Realisation
 from uqcal.calibration.propagation.theta import (
     ThetaDistribution,
@@ -34,7 +40,6 @@ _HIGHEST_BETA = 7.5
 _MATTERS = 0.02  # a smaller sensitivity factor does not say on which side theta acts
 _REALISED = 3.0  # standard deviations by which the surrogates move an input that a trend follows
 _JOINT_DRAWS = 20_000  # more are thinned
-_JOINT_TOLERANCE = 2e-3  # in beta: less than the noise of so many draws, and each point is dear
 _UNLIKE = (0.1, 0.5, 0.9)  # the quantiles of q / p, for three members that span the rest
 _APART = np.array([-0.05, 0, 0.05])  # in radians: three of one direction would lose a parameter
 
@@ -172,7 +177,7 @@ class ThetaEstimates:
             self.central.components(designs.members)[0],
             (self._drawn(numbers, variables), theta, len(numbers)),
         )
-        chosen, shares = few_points(margins, weights, self.surrogates[0].top, _JOINT_TOLERANCE)
+        chosen, shares = few_points(margins, weights, self.surrogates[0].top, DEAR_TOLERANCE)
         return numbers[chosen], None if points is None else points.take(chosen), shares
 
     def _over_theta(self, realisation: Realisation) -> ThetaDistribution:

@@ -8,7 +8,7 @@ weights that reproduce a family of such surrogates, wide enough to span the real
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -19,12 +19,15 @@ from uqcal.core.errors import ComputationError
 from uqcal.core.posterior import Parameters, Posterior
 
 _TOLERANCE = 4e-4  # on the beta of every linearised scenario
+# The same where each point needs curves of its own. It is half their sampling error in a scenario.
+DEAR_TOLERANCE = 2e-3
 _GIVE_UP = 0.01  # in beta, which would move a factor by some 0.3 %
 _ALIKE = 1e-3  # rows of features that are nearer than this are one
 _TOTAL_WEIGHT = 10.0  # how firmly the weights are held to a sum of 1
 _MOST_POINTS = 600
 _NO_GAIN = 1e-12
 _CANDIDATES = 2500
+_OTHERS_STEP, _TOP_STEP = 0.01, 0.1  # in ln theta, and in beta
 _MARGINS = np.concatenate([np.arange(-0.5, 6, 0.5), 6 * 1.1 ** np.arange(70)])
 
 
@@ -41,6 +44,12 @@ class Surrogates:
     exponents: Array
     others: tuple[float, float]
     top: float
+
+    def rounded(self) -> "Surrogates":
+        """A little wider, so that like calibrations pick the same points and share their curves."""
+        low, high = np.array(self.others) / _OTHERS_STEP
+        others = np.floor(low) * _OTHERS_STEP, np.ceil(high) * _OTHERS_STEP
+        return replace(self, others=others, top=np.ceil(self.top / _TOP_STEP) * _TOP_STEP)
 
 
 def farthest_points(features: Array, count: int) -> list[int]:
@@ -61,8 +70,11 @@ def compress(
     points, weights = without_student(points, weights)
     if len(points) == 1:
         return points, weights
+    tolerance = _TOLERANCE
+    if points.correlation is not None:  # Two sub-models act inside the resistance.
+        tolerance, surrogates = DEAR_TOLERANCE, surrogates.rounded()
     linearised = _linearised(posterior, points, surrogates)
-    chosen, shares = few_points(linearised, weights, surrogates.top)
+    chosen, shares = few_points(linearised, weights, surrogates.top, tolerance)
     return points.take(chosen), shares
 
 
@@ -70,7 +82,7 @@ def few_points(
     linearised: Iterable[tuple[Array, Array]],
     weights: Array,
     top: float,
-    tolerance: float = _TOLERANCE,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     """The numbers and weights of points that give these margins their mean pf, up to beta `top`."""
     margins, exact, importance = _family(linearised, weights, top)

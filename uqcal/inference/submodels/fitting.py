@@ -10,13 +10,15 @@ from uqcal.inference.submodels.tail import tail_rule
 
 
 def fit_pair(record: Record, seed: int, sampler: Sampler | None = None) -> Fit:
-    """NUTS samples the very model that a user is shown."""
+    """With series or censoring, NUTS samples the very model that a user is shown."""
     data = pair.observations(record)
 
     def model() -> Any:
-        from uqcal.inference.exchange.written_model import build
+        from uqcal.inference.exchange import written_model
+        from uqcal.inference.submodels import pymc_model
 
-        return build([record])
+        plain = data.series is None and not data.censored.any()
+        return pymc_model.build(data) if plain else written_model.build([record])
 
     names = [*pair.PARAMETERS, *(() if data.series is None else pair.OF_SERIES)]
     chains = sample(model, names, seed, sampler, content=["submodels", data])
