@@ -25,9 +25,9 @@ from uqcal.calibration.members import Members
 from uqcal.calibration.problem import CalibrationProblem
 from uqcal.calibration.propagation.theta import Theta
 from uqcal.calibration.settings import EFFECT, THETA
-from uqcal.core.arrays import Array
+from uqcal.core.arrays import Array, of_members
 from uqcal.core.expressions import Expression
-from uqcal.core.marginals import Marginal
+from uqcal.core.marginals import Marginal, Transform
 from uqcal.core.random_vector import RandomVector
 from uqcal.reliability.fractiles.curve import FLOOR
 
@@ -144,7 +144,7 @@ class LimitState:
     formulation: Formulation
     constants: Mapping[str, Any]
     variables: RandomVector
-    companions: Mapping[str, tuple[int, Marginal]]
+    companions: Mapping[str, tuple[int, Transform]]
     theta: Theta | None
     theta_names: tuple[str, ...]
     columns: tuple[int, ...]
@@ -160,13 +160,13 @@ class LimitState:
     def values(self, u: Array, rows: Any) -> dict[str, Array]:
         """Every name of the limit state at the points u."""
         first = len(self.theta_names)
-        x = {name: c[rows] if np.ndim(c) else c for name, c in self.constants.items()}
+        x = {name: of_members(c, rows) for name, c in self.constants.items()}
         x |= self.variables.values(u[..., first:], rows)
         for name, (k, marginal) in self.companions.items():
             x[name] = marginal.take(rows).at(self.variables.scores(u[..., first:])[..., k])
         if self.theta is not None:
-            thetas = np.moveaxis(self.theta.values(u[..., :first], rows, x), -1, 0)
-            x |= dict(zip(self.theta_names, thetas, strict=True))
+            thetas = self.theta.values(u[..., :first], rows, x)
+            x |= {name: thetas[..., k] for k, name in enumerate(self.theta_names)}
         return x | {name: term(x) for name, term in self.formulation.definitions.items()}
 
     def __call__(self, u: Array, rows: Any = 0) -> Array:
@@ -175,7 +175,7 @@ class LimitState:
         least = reduce(np.minimum, (g / self.units[rows, k] for k, g in enumerate(modes)))
         if not np.isfinite(least).all():
             least = np.nan_to_num(least, nan=-FLOOR, posinf=FLOOR, neginf=-FLOOR)
-        return least + np.zeros(np.broadcast_shapes(u.shape[:-1], np.shape(rows)))
+        return least + np.zeros(np.broadcast(np.empty(u.shape[:-1]), rows).shape)
 
     def each_mode(self) -> Iterator["LimitState"]:
         for k, mode in enumerate(self.formulation.modes):
@@ -186,7 +186,7 @@ class LimitState:
         """The limit state of one scenario, which is then row 0."""
         return replace(
             self,
-            constants={name: c[row] if np.ndim(c) else c for name, c in self.constants.items()},
+            constants={name: of_members(c, row) for name, c in self.constants.items()},
             variables=self.variables.take(row),
             companions={name: (k, x.take(row)) for name, (k, x) in self.companions.items()},
             theta=self.theta and self.theta.take([row]),
@@ -254,13 +254,14 @@ def _realised(
     formulation: Formulation,
     stated: Mapping[str, Marginal],
     theta: Theta,
-) -> tuple[RandomVector, dict[str, tuple[int, Marginal]]]:
+) -> tuple[RandomVector, dict[str, tuple[int, Transform]]]:
     """The variables and the companions, with the inferred laws of this component."""
     realised = partial(theta.realisation.marginal, posteriors=problem.inferred)
     companions = {}
     for name, (action, k, intervals) in formulation.companions.items():
         part = problem.symbols(action, k + 1)
-        companions[name] = list(stated).index(part), realised(over_one_of(intervals, stated[part]))
+        companion = realised(over_one_of(intervals, stated[part]))
+        companions[name] = list(stated).index(part), companion.prepared()
     marginals = {name: realised(x) for name, x in stated.items()}
     return RandomVector(marginals, _correlations(problem)).subset(marginals), companions
 

@@ -59,10 +59,10 @@ class Resistance:
         multiplier: Any = 1.0
         if self.theta is not None:
             thetas = self.theta.values(u[..., : self.uncertainties], members, inputs)
-            inputs |= dict(zip(self.acts_on, np.moveaxis(thetas, -1, 0), strict=False))
+            inputs |= {name: thetas[..., k] for k, name in enumerate(self.acts_on)}
             multiplier = 1.0 if self.acts_on else thetas[..., 0]
         median = self.median[members]
         ratio = self.model.evaluate(inputs) * multiplier / median
         value = np.log(np.minimum(np.fmax(ratio, np.exp(-FLOOR)), np.exp(FLOOR)) * median)
-        shape = np.broadcast_shapes(u.shape[:-1], np.shape(members))
+        shape = np.broadcast(np.empty(u.shape[:-1]), members).shape
         return value if value.shape == shape else np.broadcast_to(value, shape).copy()

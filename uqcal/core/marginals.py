@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from uqcal.core.arrays import Array
+from uqcal.core.arrays import Array, of_members
 from uqcal.core.laws import GUMBEL_STD, TINY, ExtremeValue, Law, RatioFamily, reduced_variate, span
 
 POSITIVE_FAMILIES = ("lognormal", "gamma", "weibull", "frechet", "exponential")
@@ -30,6 +30,29 @@ class Transform(Protocol):
         """The variables of the members at `index`. One that is the same for all is itself."""
 
 
+class _Scaled(NamedTuple):
+    """A normal, lognormal or Gumbel variable, by the parameters that give its values at once."""
+
+    family: str
+    location: Any
+    scale: Any
+
+    @classmethod
+    def of(cls, family: str, mean: Any, std: Any, repetitions: float = 1.0) -> "_Scaled":
+        """The greatest of n Gumbel variables is one again, and lies ln(n) scales higher."""
+        if family == "gumbel":
+            scale = std / GUMBEL_STD
+            return cls(family, mean + scale * (np.log(repetitions) - np.euler_gamma), scale)
+        return cls(family, *((mean, std) if family == "normal" else log_moments(mean, std / mean)))
+
+    def at(self, u: Any) -> Array:
+        level = self.location + self.scale * (reduced_variate(u) if self.family == "gumbel" else u)
+        return np.exp(level) if self.family == "lognormal" else level  # type: ignore[no-any-return]
+
+    def take(self, index: Any) -> "_Scaled":
+        return _Scaled(self.family, of_members(self.location, index), of_members(self.scale, index))
+
+
 @dataclass(frozen=True)
 class Marginal:
     """One variable, or one for each scenario where `mean` and `std` are arrays.
@@ -49,10 +72,8 @@ class Marginal:
     def at(self, u: Any) -> Array:
         """The value whose fractile is Phi(u). Both tails keep their precision."""
         u = np.asarray(u, dtype=float)
-        if self.family == "gumbel" and self.law is None and not self.renewals:
-            # The greatest of n such variables is one again, and lies ln(n) scales higher.
-            reduced = reduced_variate(u) + np.log(self.repetitions)
-            return self.mean + self.std / GUMBEL_STD * (reduced - np.euler_gamma)
+        if (quick := self.prepared()) is not self:
+            return quick.at(u)
         if self.repetitions != 1 or self.renewals:
             u = self._single_occurrence(u)
         if self.std == 0 if isinstance(self.std, float) else not np.all(self.std):
@@ -61,17 +82,20 @@ class Marginal:
             return np.where(fixed, self.mean, self._value(u, mean, std))
         return self._value(u, self.mean, self.std)
 
+    def prepared(self) -> Transform:
+        """The same variable, in a form that is quicker to evaluate if it has one."""
+        single = self.family in ("normal", "lognormal") and self.repetitions == 1
+        plain = self.family == "gumbel" or (single and np.all(self.std))
+        if plain and self.law is None and not self.renewals:
+            return _Scaled.of(self.family, self.mean, self.std, self.repetitions)
+        return self
+
     def _value(self, u: Array, mean: Any, std: Any) -> Array:
         if self.law is not None:
             return self.law.at(u)
         match self.family:
-            case "normal":
-                return mean + std * u
-            case "lognormal":
-                mu, sigma = log_moments(mean, std / mean)
-                return np.exp(mu + sigma * u)
-            case "gumbel":
-                return mean + std / GUMBEL_STD * (reduced_variate(u) - np.euler_gamma)
+            case "normal" | "lognormal" | "gumbel":
+                return _Scaled.of(self.family, mean, std).at(u)
             case "uniform":
                 return mean + std * np.sqrt(3) * special.erf(u / np.sqrt(2))
             case "exponential":
@@ -99,9 +123,7 @@ class Marginal:
 
     def take(self, index: Any) -> "Marginal":
         """The variables of the scenarios at `index`."""
-        if self.law is None and isinstance(self.mean, float) and isinstance(self.std, float):
-            return self
-        mean, std = (x[index] if getattr(x, "ndim", 0) else x for x in (self.mean, self.std))
+        mean, std = of_members(self.mean, index), of_members(self.std, index)
         law = self.law and self.law.take(index)
         return Marginal(self.family, mean, std, self.repetitions, self.renewals, law)
 

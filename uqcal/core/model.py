@@ -68,7 +68,7 @@ class Model:
         arguments = self.arguments(values)
         with np.errstate(all="ignore"):
             result = np.asarray(self.function(arguments), dtype=float)
-        shape = np.broadcast_shapes(*(value.shape for value in arguments.values()))
+        shape = np.broadcast_shapes(*{value.shape for value in arguments.values()})
         return result if result.shape == shape else np.broadcast_to(result, shape)
 
 

@@ -40,6 +40,11 @@ class RandomVector:
         """The Cholesky factor of the correlations, or None without any."""
         return copula_factor(list(self.marginals), list(self.correlations), "correlations")
 
+    @cached_property
+    def _prepared(self) -> list[tuple[str, Transform]]:
+        items = self.marginals.items()
+        return [(name, x.prepared() if isinstance(x, Marginal) else x) for name, x in items]
+
     def subset(self, names: Iterable[str]) -> "RandomVector":
         kept = {name: self.marginals[name] for name in names}
         return RandomVector(kept, [p for p in self.correlations if set(p[:2]) <= set(kept)])
@@ -55,10 +60,7 @@ class RandomVector:
     def values(self, u: Array, members: Any = slice(None)) -> dict[str, Array]:
         """Nataf's transformation: x_i = F_i^-1(Phi(z_i)), with z = L u."""
         z = self.scores(u)
-        return {
-            name: marginal.take(members).at(z[..., k])
-            for k, (name, marginal) in enumerate(self.marginals.items())
-        }
+        return {name: x.take(members).at(z[..., k]) for k, (name, x) in enumerate(self._prepared)}
 
     def importance_factors(self, alpha: Array) -> Array:
         """Der Kiureghian's gamma: the gradient by each variable's own score, at alpha's length.

@@ -13,6 +13,7 @@ import numpy as np
 from uqcal.core.arrays import Array
 
 TOLERANCE = 1e-13  # in ln x and in the excess: a few hundred roundings
+_LAST_STEP = 1e-9  # from an excess this small, one more secant step is exact to rounding
 _RANGE = 100.0  # in ln x and in the excess: beyond it the search has run away
 _SLOPE = 1.5  # first guess of d excess / d ln x: 1 for the load, and more for a falling criterion
 _SECANT_STEPS = 10  # twice what a smooth excess needs
@@ -30,7 +31,7 @@ def crossing(excess: Excess, start: Any, most: Any = np.inf) -> Array:
     if there is no crossing. Where the excess is NaN, the crossing is looked for at smaller x.
     """
     with np.errstate(all="ignore"):
-        root, met = _secant(excess, start)
+        root, met = _secant(excess, np.where(most > 0, np.minimum(start, most), start))
         if met.all():
             return np.minimum(root, most)
         return _bracketed(excess, np.minimum(np.where(met, root, start), most), most)
@@ -40,17 +41,17 @@ def _secant(excess: Excess, start: Any) -> tuple[Array, Array]:
     """Plain secant steps in ln x, which settle a smooth excess in about five evaluations."""
     x, f = start, excess(start)
     slope: Any = _SLOPE
-    for _ in range(_SECANT_STEPS):
+    for count in range(_SECANT_STEPS):
         size = np.abs(f)
-        if not TOLERANCE <= size.max(initial=0) < _RANGE:
+        if not (_LAST_STEP if count else TOLERANCE) <= size.max(initial=0) < _RANGE:
             break
         moving = size >= TOLERANCE
         step = np.where(moving, -f / slope, 0)
         x = x * np.exp(step)
         f, before = excess(x), f
         slope = np.where(moving, (f - before) / step, slope)
-    met = (np.abs(f) < TOLERANCE) & (slope > 0)
-    return x + 0 * f, met
+    met = (np.abs(f) < _LAST_STEP) & (slope > 0)
+    return x * (1 - f / slope), met
 
 
 def _bracketed(excess: Excess, start: Array, most: Any) -> Array:

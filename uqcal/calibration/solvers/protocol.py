@@ -55,7 +55,7 @@ class Solver(Protocol):
     def indices(
         self, designs: Designs, theta: Theta, scenarios: Array, method: Method, sloped: bool = False
     ) -> Indices:
-        """Unless they must be `sloped`, a solver may save that work and give slopes of 0."""
+        """Unless they must be `sloped`, a solver may save that work. Its slopes are then void."""
 
     def lack_design_points(self, designs: Designs, theta: Theta, scenarios: Array) -> Array:
         """The scenarios that are sampled even under FORM, as at a jump of the model."""

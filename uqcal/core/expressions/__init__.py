@@ -243,10 +243,11 @@ class Expression:
     ) -> Array:
         """Evaluate with broadcasting. Text is an object array, with None for a missing cell."""
         compiled = _compiled(self.text, self.calls)
-        if any(name not in values for name in compiled.names):
+        if not compiled.names.keys() <= values.keys():
             self.require(values)
         scope: dict[str, Any] = {name: _operand(values[name]) for name in compiled.names}
-        scope.update({f"{name}()": function for name, function in (calls or {}).items()})
+        if calls:
+            scope |= {f"{name}()": function for name, function in calls.items()}
         try:
             with np.errstate(all="ignore"):
                 return np.asarray(number(compiled.run(scope)), dtype=float)

@@ -15,7 +15,7 @@ from uqcal.core.errors import InputError
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUS")
+    return value.dtype.kind in "OUS" if isinstance(value, np.ndarray) else isinstance(value, str)
 
 
 def number(value: Any) -> Any:

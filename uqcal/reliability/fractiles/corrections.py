@@ -11,6 +11,7 @@ from uqcal.reliability.fractiles.curve import FLOOR, OTHER_MODE, FractileCurves
 from uqcal.reliability.fractiles.grid import GRID, lookup, position
 from uqcal.reliability.fractiles.inverse_form import LogQuantity, descend
 
+_SAMPLES = 4  # which the members take in turn
 _SHIFTS = 4  # independent shifts of the Sobol' sequence in one sample
 # The indices at which a sample is centred on the governing failure mode, and on the next.
 _PATH = np.array([-6, -4, -2, -1, 0, 1, 2, 3, 4, 5, 6, 7.5, 9.5])
@@ -62,40 +63,41 @@ def sampled(
     return np.concatenate(each(work, blocks, "Sampling fractile curves"))
 
 
-@lru_cache(maxsize=64)
-def _normals(size: int, dimension: int, seed: int) -> Array:
+@lru_cache(maxsize=32)
+def _scatter(size: int, dimension: int, seed: int) -> Array:
+    """Points about their centres, as (coordinate, component, point). The last spread widely."""
     from uqcal.reliability.sampling.monte_carlo import normal_sample
 
-    return normal_sample(size, dimension, seed).reshape(_COMPONENTS, -1, dimension)
+    shifts = [normal_sample(size, dimension, seed * _SHIFTS + r) for r in range(_SHIFTS)]
+    z = np.concatenate([x.T.reshape(dimension, _COMPONENTS, -1) for x in shifts], axis=2)
+    z[:, -1] *= _WIDE
+    return np.ascontiguousarray(z)
 
 
 def _sample_block(function: LogQuantity, seed: int, size: int, block: tuple[Array, Array]) -> Array:
-    members, all_centres = block
-    dimension = all_centres.shape[2]
-    # Neighbouring members take different samples, so that their errors cancel in the factor.
-    samples = [
-        np.concatenate(
-            [_normals(size, dimension, (seed * 4 + k) * _SHIFTS + r) for r in range(_SHIFTS)],
-            axis=1,
-        )
-        for k in range(4)
-    ]
-    pairs = zip(members, all_centres, strict=True)
-    return np.array([_sampled_curve(function, m, centres, samples[m % 4]) for m, centres in pairs])
+    """Neighbouring members take different samples, so that their errors cancel in the factor."""
+    curves = []
+    for member, centres in zip(*block, strict=True):
+        z = _scatter(size, centres.shape[1], seed * _SAMPLES + int(member) % _SAMPLES)
+        u = (z + np.vstack([centres, 0 * centres[0]]).T[..., None]).reshape(len(z), -1)
+        curves.append(_quantiles(function(u.T, member), _weights(u, centres)))
+    return np.array(curves)
 
 
-def _sampled_curve(function: LogQuantity, member: int, centres: Array, z: Array) -> Array:
-    """The weighted quantiles of one sample, interpolated in their log odds."""
-    dimension = centres.shape[1]
-    u = np.concatenate([z[:-1] + centres[:, None], _WIDE * z[-1:]]).reshape(-1, dimension)
+def _weights(u: Array, centres: Array) -> Array:
+    """The standard normal density over the mixture's, at the points that are the columns of u."""
     # Single precision is ample for a weight, and halves the time.
-    exponents = centres.astype(np.float32) @ u.astype(np.float32).T
-    exponents -= (0.5 * (centres**2).sum(axis=1, keepdims=True)).astype(np.float32)
-    density = np.exp(np.minimum(exponents, _GREATEST_EXPONENT)).sum(axis=0)
-    spread = np.einsum("nd,nd->n", u, u) * (1 - _WIDE**-2) / 2
-    values = function(u, member)
+    ratios = centres.astype(np.float32) @ u.astype(np.float32)
+    ratios -= (0.5 * (centres**2).sum(axis=1, keepdims=True)).astype(np.float32)
+    np.exp(ratios.clip(-_GREATEST_EXPONENT, _GREATEST_EXPONENT, out=ratios), out=ratios)
+    spread = np.einsum("dn,dn->n", u, u) * (1 - _WIDE**-2) / 2
+    return 1 / (ratios.sum(axis=0) + np.exp(spread - len(u) * np.log(_WIDE)))  # type: ignore[no-any-return]
+
+
+def _quantiles(values: Array, weights: Array) -> Array:
+    """At each index of the grid, interpolated in their log odds."""
     order = values.argsort()
-    weights = 1 / (density + np.exp(spread - dimension * np.log(_WIDE)))[order]
+    weights = weights[order]
     below = weights.cumsum() - weights / 2
     above = weights[::-1].cumsum()[::-1] - weights / 2
     return np.interp(_LOG_ODDS, np.maximum.accumulate(np.log(below / above)), values[order])

@@ -7,6 +7,7 @@ FORM is the distance to this boundary, and the exact probability is its integral
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -195,12 +196,12 @@ def _try_segment(best: Array, b0: Array, r0: Array, b1: Array, r1: Array) -> Arr
     return nearer
 
 
-def integrated(boundary: Boundary) -> BoundaryPoints:
-    """The index of the exact probability and its slope, with a rough design point."""
-    return _in_chunks(_integrate, boundary)
+def integrated(boundary: Boundary, sloped: bool = False) -> BoundaryPoints:
+    """The index of the exact probability. Its slope is first-order, unless it must be `sloped`."""
+    return _in_chunks(partial(_integrate, sloped=sloped), boundary)
 
 
-def _integrate(boundary: Boundary) -> BoundaryPoints:
+def _integrate(boundary: Boundary, sloped: bool) -> BoundaryPoints:
     """The trapezoid rule in b, with a step that resolves the integrand around the design point."""
     point = _nearest(boundary, redrawn=False)
     width = 1 / np.hypot(1, boundary.steepness(point.own) * boundary.rate(point.own))
@@ -210,9 +211,11 @@ def _integrate(boundary: Boundary) -> BoundaryPoints:
     summed = np.zeros(len(waiting), dtype=bool)
     for step in _TRAPEZOID_STEPS:
         if len(chosen := np.flatnonzero(waiting & (width >= step))):
-            point.beta[chosen], point.slope[chosen] = _trapezoid(
-                boundary.take(chosen), step, point.beta[chosen]
+            point.beta[chosen], slope = _trapezoid(
+                boundary.take(chosen), step, point.beta[chosen], sloped
             )
+            if sloped:
+                point.slope[chosen] = slope
             waiting[chosen], summed[chosen] = False, True
     if len(rest := np.flatnonzero(~summed)):
         exact = _nearest(boundary.take(rest), _SAMPLED_CHORD)
@@ -220,22 +223,23 @@ def _integrate(boundary: Boundary) -> BoundaryPoints:
     return point
 
 
-def _trapezoid(boundary: Boundary, step: float, first_order: Array) -> Array:
+def _trapezoid(boundary: Boundary, step: float, first_order: Array, sloped: bool) -> Array:
     """pf = integral of phi(b) Phi(-r(b)) db, as beta and its slope."""
     farthest = np.sqrt(
         np.array([min(first_order.min(), 0), max(first_order.max(), 0)]) ** 2 + _NEGLIGIBLE
     )
     nodes = step * np.arange(-np.ceil(farthest[0] / step), np.ceil(farthest[1] / step) + 1)
-    weights = np.exp(-(nodes**2) / 2)
+    weights = special.softmax(-(nodes**2) / 2)
     probability, density = np.zeros((2, len(boundary.rows)))
     used, rows = np.unique(boundary.rows, return_inverse=True)  # Many scenarios share a curve.
-    at_nodes = lookup(boundary.curves, used, nodes[:, None])
-    for values, weight in zip(at_nodes, weights / weights.sum(), strict=True):
-        margin = values.take(rows) - boundary.log_scale
+    at_nodes, count = lookup(boundary.curves, used, nodes[:, None]), max(_CHUNK // len(rows), 1)
+    for some in (slice(first, first + count) for first in range(0, len(nodes), count)):
+        margin = at_nodes[some].take(rows, axis=1) - boundary.log_scale
         r = boundary.other.index(margin, boundary.against)
-        rate = boundary.other.rate(margin, boundary.against)
-        probability += weight * special.ndtr(-r)
-        density += weight * np.exp(-r * r / 2) * rate
+        probability += weights[some] @ special.ndtr(-r)
+        if sloped:
+            rate = boundary.other.rate(margin, boundary.against)
+            density += weights[some] @ (np.exp(-r * r / 2) * rate)
     beta = -special.ndtri(np.clip(probability, 1e-300, 1 - 1e-15))
     return np.array([beta, -density * np.exp(beta**2 / 2)])
 

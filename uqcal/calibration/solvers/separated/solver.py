@@ -55,8 +55,11 @@ class SeparatedSolver:
     ) -> Indices:
         resistance, key = self._resistance(designs.members, theta)
         boundary = self._boundary(resistance, key, designs, theta, scenarios, method)
-        solve = convolution.first_order if method == "form" else convolution.integrated
-        found = solve(boundary)
+        found = (
+            convolution.first_order(boundary)
+            if method == "form"
+            else convolution.integrated(boundary, sloped)
+        )
         return Indices(found.beta, found.slope)
 
     def lack_design_points(self, designs: Designs, theta: Theta, scenarios: Array) -> Array:
