@@ -1,8 +1,8 @@
-"""Three inferred sources against one: python benchmarks/sources.py [--repeats 3]
+"""Three inferred sources against one: python benchmarks/sources.py [--repeats 9]
 
 One study has a model uncertainty, a strength and a snow load. The first alone is inferred, and then
-all three. Each figure is the median CPU time of `uqcal.run` without uqcal's cache, after a run
-that imports PyMC and compiles the models. The exit status is 1 if three cost over three times one.
+all three, in turns. Each figure is the mean CPU time of `uqcal.run` without uqcal's cache, after a
+run that imports PyMC and compiles the models. The exit status is 1 if the ratio is above 3.
 """
 
 import argparse
@@ -49,11 +49,11 @@ def cpu_seconds(sources):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=9)
     repeats = parser.parse_args().repeats
     cpu_seconds(INFERRED)
     times = [[cpu_seconds(sources) for sources in (KNOWN, INFERRED)] for _ in range(repeats)]
-    one, three = np.median(times, axis=0)
+    one, three = np.mean(times, axis=0)
     print(f"One source {one:.1f} s, three sources {three:.1f} s, ratio {three / one:.2f}.")
     return int(three > MOST * one)
 

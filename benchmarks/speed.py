@@ -26,6 +26,7 @@ from uqcal.core.cache import versions
 from uqcal.study.planning import plan
 
 SAMPLE, TURNS = 120, 3
+LASTING = 6.0  # seconds
 OTHERS = ("mc2010-shear", "frc-shear", "csct-submodels")
 KNOWN = ("uncertainty.mean=1.137", "uncertainty.cov=0.2378")
 MILLION = "scenarios.d={from=150,to=750,count=331}"
@@ -35,6 +36,18 @@ def in_turns(timers):
     """The median of the seconds that each timer gives."""
     times = [[timer() for timer in timers.values()] for _ in range(TURNS)]
     return dict(zip(timers, np.median(times, axis=0), strict=True))
+
+
+def lasting(timer):
+    """The mean of a brief timer over several seconds, which outlasts a change of pace."""
+
+    def repeated():
+        times, end = [], time.perf_counter() + LASTING
+        while time.perf_counter() < end:
+            times.append(timer())
+        return np.mean(times)
+
+    return repeated
 
 
 def command(study, *assignments, first=False):
@@ -98,7 +111,7 @@ def against_peers(study):
         slow["Pystra"] = lambda row, _: peers.pystra(row), scenarios[: SAMPLE // 3]
     else:
         print("Pystra is not installed: pip install '.[benchmark]'")
-    timers = {"calibration": calibration, "tuned OpenTURNS": tuned_pass}
+    timers = {"calibration": lasting(calibration), "tuned OpenTURNS": lasting(tuned_pass)}
     seconds = in_turns(timers | {name: partial(one_pass, name, *x) for name, x in slow.items()})
     for name, gap in gaps.items():
         print(

@@ -1,10 +1,11 @@
 """The calibration loop: propose factors, solve full limit states there, correct, and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from uqcal.calibration.calibrator import Calibrator
 from uqcal.calibration.optimiser import Optimum, optimise
 from uqcal.calibration.propagation.estimates import ThetaEstimates
 from uqcal.calibration.proposal import Proposal
@@ -41,14 +42,16 @@ class Decision:
 def verify(proposal: Proposal, seed: int) -> Decision:
     optimum, curves, estimates = proposal.optimum, proposal.optimum.objective, proposal.estimates
     sizes = [first_size(study) for study in curves.studies]
-    missed: list[dict[int, Array]] = [{} for _ in curves.studies]
+    missed: list[Mapping[int, Array]] = [{} for _ in curves.studies]
+    heavy = max(_heavy_tail(*own, optimum.x) for own in zip(curves.studies, estimates, strict=True))
     solved = form_runs = 0
     for _ in range(_ROUNDS):
-        errors = _wanted_error(optimum, estimates) / np.sqrt(curves.shares)
+        errors = _wanted_error(optimum, heavy) / np.sqrt(curves.shares)
         last = [
             solve_round(optimum, k, study, estimates[k], sizes[k], errors[k], seed, missed[k])
             for k, study in enumerate(curves.studies)
         ]
+        missed = [own.missed_points for own in last]
         solved += sum(own.limit_states for own in last)
         form_runs += sum(own.form_runs for own in last)
         before = optimum.x
@@ -79,25 +82,45 @@ def _influence(optimum: Optimum) -> Array:
     return (by_position * (space.span * np.where(space.low > 0, x, 1))[:, None]).T
 
 
-def _wanted_error(optimum: Optimum, estimates: Sequence[ThetaEstimates]) -> float:
+def _wanted_error(optimum: Optimum, heavy_tail: float) -> float:
     """The standard error in the weighted mean of beta that leaves the aimed one in each factor."""
     leverage = np.abs(_influence(optimum).sum(axis=0)) / optimum.objective.space.size(optimum.x)
-    leverage *= max(_heavy_tail(own) for own in estimates)
+    leverage *= heavy_tail
     wanted = np.clip(_AIMED_ERROR / leverage.max(initial=np.finfo(float).eps), *_MEAN_ERRORS)
     # Beside FORM or SORM, sampling only shows how far that method is off.
     return float(wanted if optimum.objective.method == "importance" else 2 * wanted)
 
 
-def _heavy_tail(estimates: ThetaEstimates) -> float:
+def _heavy_tail(study: Calibrator, estimates: ThetaEstimates, x: Array) -> float:
     """How many times further an error in beta moves the predictive factor than the plug-in one.
 
     For theta alone it is the slope of Student's t against beta, and Var(ln sigma) = 1 / (2 nu).
+    An inferred variable counts with its share alpha^2 of the variance.
     """
-    problem = estimates.problem
-    sigmas = [p.draws.sigma for p in estimates.posteriors]
-    sigmas += [p.draws.sigma for p in problem.inferred.values()]
-    variance = max(np.log(x).var(axis=0).max() if x.all() else 0.0 for x in sigmas)
+    problem = study.problem
+    variance = max(_log_variance(p.draws.sigma) for p in estimates.posteriors)
+    if problem.inferred:
+        shares = _shares(study, estimates, x)
+        # The parts of an action are numbered, and none has more than the action's share.
+        of_variables = sum(
+            shares.get(name, shares.get(name.rpartition("_")[0], 1.0))
+            * _log_variance(p.draws.sigma)
+            for name, p in problem.inferred.items()
+        )
+        variance = max(variance, of_variables)
     return float(np.exp(min(_HEAVY * 2 * variance * problem.target.beta**2, np.log(_HEAVIEST))))
+
+
+def _log_variance(sigma: Array) -> float:
+    return float(np.log(sigma).var(axis=0).max()) if sigma.all() else 0.0
+
+
+def _shares(study: Calibrator, estimates: ThetaEstimates, x: Array) -> dict[str, float]:
+    """The weighted mean of each alpha^2."""
+    problem, designs = study.problem, study.design_near(x)
+    form = study.solver.form_results(designs, estimates.central.components(designs.members)[0])
+    names = [*problem.uncertainties, *problem.variables, *problem.load_variables]
+    return dict(zip(names, problem.weights @ form.importance**2, strict=False))
 
 
 def standard_error(optimum: Optimum, rounds: list[Round]) -> Array:

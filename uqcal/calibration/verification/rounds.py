@@ -1,5 +1,6 @@
 """One round of the loop for one study: OpenTURNS solves scenarios, and they correct its curves."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,12 +81,13 @@ class Answers:
 @dataclass(frozen=True)
 class Round:
     """The solved scenarios stand for `shares` of the weight. `missed` marks those whose difference
-    betrays a failure mode that the curves lack."""
+    betrays a failure mode that the curves lack, and `missed_points` has all such points so far."""
 
     answers: Answers
     shares: Array
     differences: Differences
     missed: Array
+    missed_points: Mapping[int, Array]
     correction: CurveCorrection
     limit_states: int
     form_runs: int
@@ -134,18 +136,18 @@ def solve_round(
     size: RoundSize,
     error: float,
     seed: int,
-    points: dict[int, Array],
+    points: Mapping[int, Array],
 ) -> Round:
     """Each scenario is sampled as far as its share in the `error` of the mean beta requires.
 
-    The design `points` that the curves missed are added to, so that no later round loses one.
+    FORM also starts from the design `points` that the curves missed in earlier rounds.
     """
     beta = optimum.objective.split(optimum.beta)[number]
     scenarios, shares = stratified(study.problem, beta, size.solved, seed)
     most = _OWN_ERROR if len(scenarios) == len(study.weighted) else _SAMPLE_ERROR
     errors = np.minimum(error / np.sqrt(shares + np.finfo(float).eps), most)
 
-    def solve(x: Array, chosen: Array, searched: Array) -> Answers:
+    def solve(x: Array, chosen: Array, searched: Array, hints: Mapping[int, Array]) -> Answers:
         designs, own = study.design_near(x), scenarios[chosen]
         theta, wanted = (
             estimates.central.components(designs.members)[0],
@@ -158,18 +160,18 @@ def solve_round(
             wanted,
             set(scenarios[searched].tolist()),
             seed + number,
-            points,
+            hints,
         )
         return Answers(study, designs, theta, own, solutions)
 
     answers = solve(
-        optimum.x, np.arange(len(scenarios)), evenly_spaced(len(scenarios), size.searched)
+        optimum.x, np.arange(len(scenarios)), evenly_spaced(len(scenarios), size.searched), points
     )
     found, solutions = answers.differences(study.method), answers.solutions
     missed, correction = _beyond_noise(found.excess, found, study.method), answers.correction(found)
-    points |= answers.nearest(missed & (found.excess < 0))
+    points = {**points, **answers.nearest(missed & (found.excess < 0))}
     if missed.any() and len(optimum.x):
-        second = solve(_beside(optimum, number, study), missed, missed)
+        second = solve(_beside(optimum, number, study), missed, missed, points)
         _add_gains(correction, found, second.differences(study.method))
         solutions = solutions + second.solutions
     return Round(
@@ -177,6 +179,7 @@ def solve_round(
         shares,
         found,
         missed,
+        points,
         correction,
         len(solutions),
         sum(x.form_runs for x in solutions),
