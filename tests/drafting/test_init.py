@@ -70,6 +70,14 @@ def test_theta_is_the_same_under_any_headers_and_units(init, headers, units):
     assert text.count("# GUESS") == outcome.out.count("\n- ") > 0
 
 
+def test_a_column_of_sources_makes_independence_a_guess(init):
+    outcome = init({"Author": [f"Laboratory {i // 6}" for i in range(24)], **PLAIN})
+    assert 'independent, although "Author" seems to name their source' in " ".join(
+        outcome.out.split()
+    )
+    assert '# series = "Author"' in Path("study.toml").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     "formula",
     [

@@ -161,7 +161,12 @@ def _write_tests(study: StudyText, request: Request, found: _Findings, why_sheet
         study.set("series", request.series)
     elif column := matching.series(found.table):
         fill = f' It needs fill = ["{column.header}"] in `read`.' * bool(column.blank.any())
-        study.offer("series", column.header, f"If the tests of one source err alike.{fill}")
+        study.guess(
+            f'The tests count as independent, although "{column.header}" seems to name their '
+            "source. If the tests of one source err alike, the factor may be too low without "
+            f"`series`.{fill}"
+        )
+        study.offer("series", column.header)
     study.table("uncertainty.inputs", "Where the tests hold each name of the formula.")
     for name, converted in found.inputs.items():
         study.set(name, converted.text, converted.guess)
