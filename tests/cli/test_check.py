@@ -62,6 +62,13 @@ def test_the_plain_statistics_and_the_five_furthest_tests(check):
     assert rows == ["4", "7", "9", "6", "5"]
 
 
+def test_solved_values_name_the_factors_that_they_are_for(check):
+    solve = 'solve = { variable = "b", bounds = [1, 100], demand = 20 }\n[calibration]'
+    out = check(("[calibration]", solve), ("b = 10\n", "")).out
+    assert "for the trial factors gamma_R = 1." in out
+    assert "trial factors" not in check().out
+
+
 def test_the_weakest_test_is_shown_though_others_lie_further():
     tests = SimpleNamespace(theta=np.array([1.0, 3.0, 0.8, 1.1, 2.5, 0.9, 1.05]))
     assert Specimens.furthest(tests, 2).tolist() == [1, 2]

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 R_HAT = 1.01  # this limit and the next are those of Vehtari et al. (2021)
 EFFECTIVE_DRAWS = 400
 _UNMIXED = 1.1  # an R-hat at which the chains describe different distributions
+_WHERE = "under the key `sampler` of the table that gives these tests"
 _STATISTICS = ("diverging", "energy", "lp", "step_size", "tree_depth", "acceptance_rate")
 
 
@@ -64,17 +65,17 @@ class Chains:
         found = {
             Caution(
                 f"The sampler's chains disagree (R-hat {r_hat:.3f}, above {R_HAT}). "
-                "Raise sampler.tune and sampler.draws.",
+                f"Raise `tune` and `draws` {_WHERE}.",
                 MODERATE if r_hat < _UNMIXED else LARGE,
             ): not r_hat <= R_HAT,
             Caution(
                 f"The sampler gave only {effective_draws:.0f} effective draws, fewer than "
-                f"{EFFECTIVE_DRAWS}. Raise sampler.draws.",
+                f"{EFFECTIVE_DRAWS}. Raise `draws` {_WHERE}.",
                 SLIGHT,
             ): not effective_draws >= EFFECTIVE_DRAWS,
             Caution(
                 f"The sampler had {divergences} divergences, so it may have missed part of the "
-                "posterior. Raise sampler.target_accept towards 1.",
+                f"posterior. Raise `target_accept` towards 1 {_WHERE}.",
                 MODERATE,
             ): divergences,
         }

@@ -298,9 +298,9 @@ def evidence(document: Document) -> list[str]:
         return list(calls)
     beta, check = calibration["beta"]["predictive"], calibration["verification"] or {}
     method = METHODS[calibration["method"]]
-    weighted = calibration["weighted"]
+    weighted, done = calibration["weighted"], "Calibrated" if document["factors"] else "Assessed"
     lines = [
-        f"Calibrated by {method} over {counted(document['scenarios'], 'scenario')}"
+        f"{done} by {method} over {counted(document['scenarios'], 'scenario')}"
         + f", {weighted:,} of them with weight" * (weighted < document["scenarios"])
         + f". Target beta: {calibration['target_text']}.",
         f"Beta runs from {beta['min']:.2f} to {beta['max']:.2f}, with a weighted mean of "

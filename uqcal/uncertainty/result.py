@@ -134,8 +134,18 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
                 f"CoV {cov['q50']:.3f}."
             )
             continue
-        lines.append(moments_in_words(f"Model uncertainty {name}", entry))
+        lines.append(moments_in_words(f"Model uncertainty {name}", entry) + _role(name, summary))
     return lines
+
+
+def _role(name: str, summary: Mapping[str, Any]) -> str:
+    """Two sub-models act together, and the global uncertainty beside them does not act."""
+    correlation = summary.get("theta_LR", {}).get("correlation")
+    roles = correlation and {
+        "theta_LR": f" In logarithms, its correlation with theta_FC is {_interval(correlation)}.",
+        "theta": " It is shown for comparison, and a calibration takes the two parts.",
+    }
+    return (roles or {}).get(name, "")
 
 
 def moments_in_words(subject: str, entry: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 import uqcal
+from uqcal.uncertainty.result import sentences
 
 # An anchorage whose bond falls as a power of its slip, so that every answer has a closed form.
 STUDY = """
@@ -67,6 +68,13 @@ def test_each_part_has_the_posterior_of_its_own_ratios(outcome):
         sigma = values.std(ddof=1) * np.sqrt((COUNT - 1) / stats.chi2.isf([0.05, 0.5], COUNT - 1))
         found = [result.uncertainty[name]["cov"][level] for level in ("q05", "q50")]
         assert found == pytest.approx(np.sqrt(np.expm1(sigma**2)), rel=0.03)
+
+
+def test_the_summary_says_what_the_calibration_takes(outcome):
+    summary = outcome[0].uncertainty
+    text, correlation = " ".join(sentences(summary)), summary["theta_LR"]["correlation"]
+    assert f"its correlation with theta_FC is {correlation['q50']:.3f}" in text
+    assert "shown for comparison, and a calibration takes the two parts" in text
 
 
 def test_the_propagated_uncertainty_is_the_direct_one(outcome):

@@ -55,7 +55,7 @@ def _problem(planned: "Plan", warnings: list[str]) -> list[str]:
     from dataclasses import asdict
 
     from uqcal.calibration.costly import account
-    from uqcal.calibration.design_equation import design
+    from uqcal.calibration.design_equation import design, listed
     from uqcal.calibration.formulation import pitfalls
     from uqcal.study import summary
 
@@ -68,12 +68,14 @@ def _problem(planned: "Plan", warnings: list[str]) -> list[str]:
     under = "" if loads is None else f" under {', '.join(c.label for c in loads.combinations)}"
     idle = int((problem.weights == 0).sum())
     slower = f" It takes the slower, direct path, since {problem.inseparable}."
+    trial = f"The solved values above are those for the trial factors {listed(problem.start)}."
     return [
         f"Scenarios: {len(problem.member):,}"
         + f", from {counted(len(problem.members), 'member')}{under}" * bool(under)
         + f". Of these, {counted(idle, 'scenario', 'have')} no weight" * bool(idle)
         + ".",
         *summary.statement(asdict(stated)),
+        *[trial] * bool(problem.design.solve and problem.free),
         "Conventions:",
         *(f"  {sentence}" for sentence in stated.conventions),
         f"Target beta: {problem.target.text}. Objective: {problem.settings.objective}. "
