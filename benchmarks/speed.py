@@ -69,8 +69,8 @@ def command(study, *assignments, first=False):
         return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
 
 
-def against_peers(study):
-    """Seconds for the default calibration, and for each peer's FORM pass over every scenario."""
+def against_peers(study, **timers):
+    """Seconds for the default calibration, for each peer's FORM pass, and by further `timers`."""
     planned = plan(study)
     problem, posteriors = planned.problem, planned.uncertainty.infer(0).posteriors
     by_form = calibrate(plan(study, {"calibration.method": "form"}).problem, posteriors, 0)
@@ -111,7 +111,7 @@ def against_peers(study):
         slow["Pystra"] = lambda row, _: peers.pystra(row), scenarios[: SAMPLE // 3]
     else:
         print("Pystra is not installed: pip install '.[benchmark]'")
-    timers = {"calibration": lasting(calibration), "tuned OpenTURNS": lasting(tuned_pass)}
+    timers |= {"calibration": lasting(calibration), "tuned OpenTURNS": lasting(tuned_pass)}
     seconds = in_turns(timers | {name: partial(one_pass, name, *x) for name, x in slow.items()})
     for name, gap in gaps.items():
         print(
@@ -126,10 +126,10 @@ def main():
     ot.Log.Show(ot.Log.NONE)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version}" for name, version in versions().items()))
-    shear, eurocode = against_peers("ec2-shear"), against_peers("eurocode-2021")
-    runs = {"known": ("ec2-shear", *KNOWN), **{study: (study,) for study in ("ec2-shear", *OTHERS)}}
-    commands = in_turns({name: lambda run=run: command(*run)[0] for name, run in runs.items()})
-    known, sampled = commands["known"], commands["ec2-shear"]
+    runs = {**{study: (study,) for study in (*OTHERS, "ec2-shear")}, "known": ("ec2-shear", *KNOWN)}
+    commands = {name: lambda run=run: command(*run)[0] for name, run in runs.items()}
+    shear, eurocode = against_peers("ec2-shear", **commands), against_peers("eurocode-2021")
+    known, sampled = shear["known"], shear["ec2-shear"]
     first = command("ec2-shear", first=True)[0]
     print(f"The command takes {known:.1f} s, {sampled:.1f} s with NUTS, {first:.1f} s at first.")
     ratios = {
@@ -146,7 +146,7 @@ def main():
     ratios["ec2-shear: a pass of plain OpenTURNS / the command with NUTS"] = plain / sampled
     ratios["ec2-shear: a pass of plain OpenTURNS / the first command"] = plain / first
     for study in OTHERS:
-        ratios[f"the command for {study} / for ec2-shear"] = commands[study] / sampled
+        ratios[f"the command for {study} / for ec2-shear"] = shear[study] / sampled
     seconds, memory = command("ec2-shear", *KNOWN, MILLION)
     print(f"1,000,944 scenarios take {seconds:.0f} s and {memory:.2f} GB.\n")
     for name, value in ratios.items():

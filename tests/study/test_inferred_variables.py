@@ -167,6 +167,36 @@ def test_two_heavy_tails_give_the_sum_of_two_student_variables(path):
     assert found.predictive == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
+def test_each_draw_moves_a_jump_of_the_model():
+    """The draws are sampled round the plug-in design points, whose jump lies elsewhere."""
+    study = {
+        "model": {"formula": "f^0.5 * where(f > 75, 0.7, 1)"},
+        "uncertainty": {"mean": 1.1, "cov": 0.1},
+        "scenarios": {"f": 52},
+        "variables": {"f": {"dist": "lognormal", "summary": {"n": 10, "mean": 1.0, "cov": 0.14}}},
+        "design": {"resistance": "R() / gamma", "factors": {"gamma": [0.5, 5]}},
+        "calibration": {"target": 3.8},
+    }
+    result, variance = uqcal.run(study), np.log1p(0.1**2)
+    mu, sigma = (result.groups["posterior"][x].values.reshape(-1, 1) for x in ("mu_f", "sigma_f"))
+    jump = np.minimum((np.log(75 / 52) - mu) / sigma, 8)
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+
+    def excess(log_gamma):
+        pf = 0
+        for low, high, share in ((-8, jump, 1), (jump, 8, 0.7)):
+            z = (low + high + (high - low) * nodes) / 2
+            margin = np.log(1.1 * share) - variance / 2 + (mu + sigma * z) / 2 + log_gamma[:, None]
+            density = (high - low) / 2 * stats.norm.pdf(z)
+            pf += density * special.ndtr(-margin / variance**0.5) @ weights
+        return -special.ndtri(pf) - 3.04
+
+    exact = np.exp(optimize.newton(excess, np.full(len(mu), 0.3)))
+    found = [result.factors["gamma"][level] for level in ("q05", "q50", "q95")]
+    assert found == pytest.approx(np.quantile(exact, LEVELS), rel=2e-3)
+
+
 def test_form_is_not_silently_wrong_with_heavy_tails():
     study = product({"a": summary(5, 1.1, 0.06), "b": summary(6, 1.0, 0.08)})
     found = by_rule(study, {"calibration.method": "form"}, verified=True)

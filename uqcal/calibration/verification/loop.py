@@ -116,7 +116,7 @@ def _log_variance(sigma: Array) -> float:
 
 
 def _shares(study: Calibrator, estimates: ThetaEstimates, x: Array) -> dict[str, float]:
-    """The weighted mean of each alpha^2."""
+    """The weighted mean of each alpha^2. A last column may be that of an absent load effect."""
     problem, designs = study.problem, study.design_near(x)
     form = study.solver.form_results(designs, estimates.central.components(designs.members)[0])
     names = [*problem.uncertainties, *problem.variables, *problem.load_variables]
