@@ -14,6 +14,8 @@ from uqcal.core.arrays import Array
 
 _NO_OVERFLOW = 50  # of the logarithm of a guessed factor
 _SAMPLE = 1500  # scenarios: they show how a draw moves the factors to about 1e-4
+# Rounds over which the quantiles must keep still. After three, two sub-models can be 0.3 % off.
+_STEADY_SOURCES, _STEADY_PAIR = 3, 4
 _EQUAL = 1e-6  # in beta: present factors that equal the calibrated ones suffice
 
 
@@ -71,8 +73,9 @@ def factor_draws(plug_in: Optimum, estimates: Sequence[ThetaEstimates]) -> Facto
     draws = np.hstack([rows for own in sources for rows in own.values()])
     bounds = space.straightened(np.array([space.low, space.high]))
     size = np.where(space.low > 0, 1, space.size(x))
-    several = sum(map(len, sources)) > 1 or any(len(own.problem.acts_on) > 1 for own in estimates)
-    found = interpolation.interpolate(draws, exact, central, bounds, size, several)
+    steady = _STEADY_SOURCES if sum(map(len, sources)) > 1 else 0
+    steady = _STEADY_PAIR if any(len(own.problem.acts_on) > 1 for own in estimates) else steady
+    found = interpolation.interpolate(draws, exact, central, bounds, size, steady)
     error = found.error * np.where(space.low > 0, x, 1)
     return FactorDraws(space.restored(found.outputs[:, :-1]), error, found.outputs[:, -1], sources)
 

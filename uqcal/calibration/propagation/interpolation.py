@@ -13,7 +13,6 @@ LEVELS = (0.05, 0.5, 0.95)
 TOLERANCE = 1e-3  # of a factor's size: the third decimal of a quantile
 
 _ROUNDS = 10
-_STEADY = 3  # rounds over which the quantiles must keep still
 _FEW = 20  # so few distinct draws are all calibrated
 _CONSTANT = 1e-12  # a parameter that ranges over less is known
 _COLLINEAR = 1e-6  # of the greatest singular value
@@ -36,12 +35,12 @@ class Interpolated:
 
 
 def interpolate(
-    draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array, several: bool = False
+    draws: Array, exact: Exact, plug_in: Array, bounds: Array, size: Array, steady: int = 0
 ) -> Interpolated:
     """The factors have `bounds` (2, K) and a typical `size`.
 
-    With `several` uncertainties, the misses of single draws are some ten times those of the
-    quantiles, in which they cancel. It is then enough that the quantiles have stopped moving.
+    With several uncertainties, the misses of single draws are some ten times those of the
+    quantiles, in which they cancel. It is then enough that these keep still for `steady` rounds.
     """
     scores = principal_scores(draws)
     _, distinct, same = np.unique(scores.round(9), axis=0, return_index=True, return_inverse=True)
@@ -64,8 +63,8 @@ def interpolate(
         ]
         outputs = _through(nodes, scores, least)
         levels.append(np.quantile(_clipped(outputs, bounds)[:, :-1], LEVELS, axis=0))
-        if several and len(levels) >= _STEADY:
-            error = np.minimum(error, np.ptp(levels[-_STEADY:], axis=0).max(axis=0))
+        if 0 < steady <= len(levels):
+            error = np.minimum(error, np.ptp(levels[-steady:], axis=0).max(axis=0))
         if attempt and (error <= TOLERANCE * size).all():
             break
         pending = _hardest_checks(outputs, scores, np.setdiff1d(distinct, list(nodes)), list(nodes))
