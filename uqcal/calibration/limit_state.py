@@ -175,7 +175,7 @@ class LimitState:
         least = reduce(np.minimum, (g / self.units[rows, k] for k, g in enumerate(modes)))
         if not np.isfinite(least).all():
             least = np.nan_to_num(least, nan=-FLOOR, posinf=FLOOR, neginf=-FLOOR)
-        return least + np.zeros(np.broadcast(np.empty(u.shape[:-1]), rows).shape)
+        return least + np.zeros(np.broadcast_shapes(u.shape[:-1], np.shape(rows)))
 
     def each_mode(self) -> Iterator["LimitState"]:
         for k, mode in enumerate(self.formulation.modes):

@@ -64,5 +64,5 @@ class Resistance:
         median = self.median[members]
         ratio = self.model.evaluate(inputs) * multiplier / median
         value = np.log(np.minimum(np.fmax(ratio, np.exp(-FLOOR)), np.exp(FLOOR)) * median)
-        shape = np.broadcast(np.empty(u.shape[:-1]), members).shape
+        shape = np.broadcast_shapes(u.shape[:-1], np.shape(members))
         return value if value.shape == shape else np.broadcast_to(value, shape).copy()

@@ -141,11 +141,11 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
 def _role(name: str, summary: Mapping[str, Any]) -> str:
     """Two sub-models act together, and the global uncertainty beside them does not act."""
     correlation = summary.get("theta_LR", {}).get("correlation")
-    roles = correlation and {
-        "theta_LR": f" In logarithms, its correlation with theta_FC is {_interval(correlation)}.",
-        "theta": " It is shown for comparison, and a calibration takes the two parts.",
-    }
-    return (roles or {}).get(name, "")
+    if correlation and name == "theta_LR":
+        return f" In logarithms, its correlation with theta_FC is {_interval(correlation)}."
+    if correlation and name == "theta":
+        return " It is shown for comparison, and a calibration takes the two parts."
+    return ""
 
 
 def moments_in_words(subject: str, entry: Mapping[str, Any]) -> str:
